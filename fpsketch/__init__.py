@@ -1,0 +1,52 @@
+"""Frequency moments of a stream, in one pass and little memory."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fpsketch.classic.exact import Exact
+    from fpsketch.classic.stable import StableSketch
+    from fpsketch.core.estimate import Estimate, EstimateFailed
+    from fpsketch.core.storage import load
+    from fpsketch.paper.deterministic import DeterministicFp
+    from fpsketch.paper.randf2 import RandF2
+    from fpsketch.paper.rndfp import RndFp
+    from fpsketch.practical.hold import HoldSketch
+    from fpsketch.practical.order import OrderCheck
+
+__all__ = [
+    "DeterministicFp",
+    "Estimate",
+    "EstimateFailed",
+    "Exact",
+    "HoldSketch",
+    "OrderCheck",
+    "RandF2",
+    "RndFp",
+    "StableSketch",
+    "load",
+]
+
+# Names are imported on first use, so that `fpsketch --help` does not wait for numba.
+_MODULES = {
+    "DeterministicFp": "paper.deterministic",
+    "Estimate": "core.estimate",
+    "EstimateFailed": "core.estimate",
+    "Exact": "classic.exact",
+    "HoldSketch": "practical.hold",
+    "OrderCheck": "practical.order",
+    "RandF2": "paper.randf2",
+    "RndFp": "paper.rndfp",
+    "StableSketch": "classic.stable",
+    "load": "core.storage",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'fpsketch' has no attribute {name!r}")
+    return getattr(import_module(f"fpsketch.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

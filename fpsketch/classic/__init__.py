@@ -1,0 +1,1 @@
+"""The earlier algorithms that the paper builds on or is measured against."""

@@ -1,0 +1,103 @@
+"""Exact counting: the truth that the sketches are measured against."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fpsketch.core import checks
+from fpsketch.core.batches import Keys
+from fpsketch.core.estimate import Estimate
+from fpsketch.core.hashing import Ids, mix
+from fpsketch.core.jit import inline, kernel
+from fpsketch.core.sketch import Sketch
+
+Counts = NDArray[np.int64]
+
+
+def moment(frequencies: ArrayLike, p: float) -> float:
+    """F_p of a frequency vector.
+
+    >>> moment([3, 0, 4], 2)
+    25.0
+    """
+    f = np.asarray(frequencies, np.float64)
+    return float(np.sum(f[f > 0] ** p))
+
+
+class Exact(Sketch):
+    """F_p for any p >= 0 from one counter per key. Its memory grows with the distinct keys.
+
+    >>> exact = Exact(2)
+    >>> exact.update(["to", "be", "or", "not", "to", "be"])
+    >>> exact.estimate()
+    Estimate(10, low=10, high=10)
+    """
+
+    def __init__(self, p: float) -> None:
+        super().__init__()
+        self.p = checks.real("p", p, 0, math.inf, "[)")
+        self._ids = np.zeros(16, np.uint64)
+        self._counts = np.zeros(16, np.int64)
+        self._distinct = 0
+
+    def _feed(self, keys: Keys) -> None:
+        ids = keys.ids
+        while len(ids):
+            room = len(self._ids) * 3 // 4 - self._distinct
+            read, new = _count(self._ids, self._counts, ids, room)
+            self._distinct += new
+            ids = ids[read:]
+            if len(ids):
+                self._ids, self._counts = _doubled(self._ids, self._counts)
+
+    def frequencies(self) -> Counts:
+        """The count of every key, largest first."""
+        return np.sort(self._counts[self._counts > 0])[::-1]
+
+    def estimate(self, p: float | None = None) -> Estimate:
+        """F_p, or with `p` another moment of the same stream."""
+        p = self.p if p is None else checks.real("p", p, 0, math.inf, "[)")
+        return Estimate.exact(moment(self.frequencies(), p))
+
+    def entropy(self) -> Estimate:
+        """The Shannon entropy of the keys' shares, in bits."""
+        f = self.frequencies()
+        return Estimate.exact(np.sum(f / self.count * np.log2(self.count / f)))
+
+    @property
+    def nbytes(self) -> int:
+        return self._ids.nbytes + self._counts.nbytes
+
+
+@inline
+def _slot(table: Ids, counts: Counts, key: np.uint64) -> int:
+    last = table.size - 1
+    slot = np.int64(mix(key)) & last
+    while counts[slot] and table[slot] != key:
+        slot = (slot + 1) & last
+    return int(slot)
+
+
+@kernel
+def _count(table: Ids, counts: Counts, ids: Ids, room: int) -> tuple[int, int]:
+    """Count until a new key finds no room. Returns the IDs read and the new keys among them."""
+    new = 0
+    for i, key in enumerate(ids):
+        slot = _slot(table, counts, key)
+        if counts[slot] == 0:
+            if new == room:
+                return i, new
+            table[slot] = key
+            new += 1
+        counts[slot] += 1
+    return ids.size, new
+
+
+@kernel
+def _doubled(table: Ids, counts: Counts) -> tuple[Ids, Counts]:
+    new_table, new_counts = np.zeros(2 * table.size, np.uint64), np.zeros(2 * table.size, np.int64)
+    for old in np.flatnonzero(counts):
+        slot = _slot(new_table, new_counts, table[old])
+        new_table[slot], new_counts[slot] = table[old], counts[old]
+    return new_table, new_counts

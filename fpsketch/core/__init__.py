@@ -1,0 +1,1 @@
+"""Keys, hashing, parameter checks and the base class of every sketch."""

@@ -1,0 +1,1 @@
+"""Our own additions for streams in any order. None of this is from the paper."""
