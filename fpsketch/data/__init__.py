@@ -1,0 +1,1 @@
+"""Synthetic streams, real data sets and file reading."""

@@ -1,0 +1,96 @@
+"""Seeded streams. A shape is a frequency vector; `stream` puts its updates in some order."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fpsketch.core import checks
+
+Integers = NDArray[np.int64]
+
+ORDERS = ("shuffled", "sorted", "bursty", "even", "drifting")
+BURST = 16
+
+
+def flat(m: int, count: int = 1) -> Integers:
+    """`m` updates from keys that occur `count` times each; one last key takes any remainder.
+
+    >>> flat(10, 4).tolist()
+    [4, 4, 2]
+    """
+    keys, rest = divmod(checks.integer("m", m, 0), checks.integer("count", count, 1))
+    return np.array([count, rest], np.int64).repeat([keys, rest > 0])
+
+
+def zipf(m: int, s: float = 1.0, n: int | None = None) -> Integers:
+    """`m` updates from at most `n` keys (default m / 10), the i-th in proportion to i^-s."""
+    m, s = checks.integer("m", m, 0), checks.real("s", s, 0, 100)
+    n = max(1, m // 10) if n is None else checks.integer("n", n, 1)
+    share = np.cumsum(np.arange(1.0, n + 1) ** -s)
+    # Rounding the running total keeps the sum at m, and the thin tail alive.
+    f = np.diff(np.round(m * share / share[-1]).astype(np.int64), prepend=0)
+    return f[f > 0]
+
+
+def planted(m: int, p: float, keys: int = 1, share: float = 0.5) -> Integers:
+    """`m` updates: singletons, and `keys` equal keys that hold about `share` of F_p."""
+    m = checks.integer("m", m, 1)
+    p, share = checks.real("p", p, 0, 100, "(]"), checks.real("share", share, 0, 1)
+    keys = checks.integer("keys", keys, 1, m)
+    f = np.arange(1, m // keys + 1)
+    heavy, singletons = keys * f**p, m - keys * f
+    best = np.argmin(np.abs(heavy / (heavy + singletons) - share))
+    return np.concatenate([np.full(keys, f[best]), flat(singletons[best])])
+
+
+SHAPES: dict[str, Callable[[int, float], Integers]] = {
+    "all distinct": lambda m, p: flat(m),
+    "counts of 10": lambda m, p: flat(m, 10),
+    "counts of 1000": lambda m, p: flat(m, 1000),
+    "Zipf 1.1": lambda m, p: zipf(m, 1.1),
+    "Zipf 1.5": lambda m, p: zipf(m, 1.5),
+    "one planted key": lambda m, p: planted(m, p),
+    "five huge keys": lambda m, p: planted(m, p, keys=5, share=0.95),
+    "one key": lambda m, p: flat(m, m),
+}
+
+
+def shape(name: str, m: int, p: float) -> Integers:
+    """The frequencies of one of `SHAPES`. The planted shapes are sized by their share of F_p."""
+    return SHAPES[checks.one_of("shape", name, SHAPES)](m, p)
+
+
+def stream(frequencies: ArrayLike, order: str = "shuffled", seed: int = 0) -> Integers:
+    """A stream in which key i occurs `frequencies[i]` times.
+
+    `bursty` shuffles runs of up to 16 equal keys, `even` spaces each key's occurrences equally,
+    and `drifting` keeps them within a random fifth of the stream.
+
+    >>> stream([2, 1, 3], "sorted").tolist()
+    [0, 0, 1, 2, 2, 2]
+    """
+    checks.one_of("order", order, ORDERS)
+    f = np.asarray(frequencies)
+    if f.ndim != 1 or f.dtype.kind not in "iuf" or np.any(f < 0) or np.any(f != np.floor(f)):
+        raise ValueError("frequencies must be a vector of whole numbers of at least 0")
+    f = f.astype(np.int64)
+    rng = np.random.default_rng(checks.seed(seed))
+    keys = np.repeat(np.arange(len(f)), f)
+    if order == "shuffled":
+        rng.shuffle(keys)
+    if order in ("shuffled", "sorted"):
+        return keys
+    rank = np.arange(len(keys)) - np.repeat(np.cumsum(f) - f, f)  # among the key's occurrences
+    if order == "bursty":
+        time = rng.random(len(keys))[np.cumsum(rank % BURST == 0) - 1]
+    elif order == "even":
+        time = (rank + rng.random(len(f))[keys]) / f[keys]
+    else:
+        time = (rng.random(len(f))[keys] + rng.random(len(keys)) / 5) % 1
+    return keys[np.argsort(time, kind="stable")]
+
+
+def shuffled(items: ArrayLike, seed: int = 0) -> NDArray[np.generic]:
+    """A copy of `items` in uniformly random order."""
+    return np.random.default_rng(checks.seed(seed)).permutation(np.asarray(items))
