@@ -1,0 +1,1 @@
+"""Trials, figures, verdicts and the running of notebooks."""
