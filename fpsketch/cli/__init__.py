@@ -1,0 +1,11 @@
+"""The `fpsketch` command. A subcommand imports its libraries when it runs, so help is instant."""
+
+import click
+
+from fpsketch.cli.estimate import estimate
+
+
+@click.group(commands=[estimate], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="fpsketch-moments", prog_name="fpsketch")
+def main() -> None:
+    """Estimate frequency moments of a file, and run the notebooks that test the paper."""
