@@ -1,0 +1,152 @@
+"""The stable sketch: the classic F_p estimator, which works in any order."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpsketch.classic.stable_estimators import MIN_ROWS, errors, estimator, rows_needed
+from fpsketch.classic.stable_law import SMALL_P, Floats, law
+from fpsketch.classic.stable_rows import merge_scaled, project, project_scaled
+from fpsketch.core import checks
+from fpsketch.core.batches import Keys, batches
+from fpsketch.core.estimate import Estimate
+from fpsketch.core.hashing import Ids, derive
+from fpsketch.core.storage import Arrays, Fields, Saveable, stored
+
+
+class StableSketch(Saveable):
+    """F_p for 0 < p <= 2, within eps with probability 1 - delta, in any order.
+
+    Each of `rows` counters sums one p-stable variate per item, drawn from the item's hash, and so
+    is distributed as F_p^(1/p) times one such variate. An update takes time in proportion to the
+    rows, which follow from eps and delta unless given. The estimate is as often high as low.
+
+    `skewed=False` is the symmetric sketch of Indyk (JACM 2006). The default is Li's Compressed
+    Counting (SODA 2009): maximally skewed variates, which need far fewer rows near p = 1, and at
+    p = 1 just count. Sketches of one p share 73 KiB of tables, which `nbytes` leaves out. The
+    tables' resolution limits the accuracy to about 0.1%.
+
+    >>> sketch = StableSketch(0.5)
+    >>> sketch.update(list(range(1000)) * 4)  # F_0.5 = 2,000
+    >>> sketch.rows, sketch.estimate()
+    (164, Estimate(1,947, low=1,773, high=2,127))
+    """
+
+    def __init__(
+        self,
+        p: float,
+        eps: float = 0.1,
+        delta: float = 0.1,
+        *,
+        seed: int = 0,
+        rows: int | None = None,
+        skewed: bool = True,
+    ) -> None:
+        super().__init__()
+        self.p = checks.real("p", p, 0, 2, "(]")
+        self.eps, self.delta = checks.accuracy(eps, delta)
+        self.seed = checks.seed(seed)
+        if not isinstance(skewed, bool | np.bool_):
+            raise ValueError(f"skewed must be True or False, got {skewed!r}")
+        self.skewed = bool(skewed)
+        if rows is not None:
+            self.rows = checks.integer("rows", rows, MIN_ROWS)
+        elif self._just_counts:
+            self.rows = MIN_ROWS
+        else:
+            self.rows = rows_needed(self.p, self.skewed, self.eps, self.delta)
+        scaled_rows = self.rows if self.p < SMALL_P else 0
+        cause = f"eps={eps} and delta={delta}" if rows is None else f"rows={rows}"
+        checks.affordable(8 * (self.rows + scaled_rows), cause)
+        self._salt = derive(self.seed)
+        self._sums = np.zeros(self.rows)
+        # For small p a row is sum * exp(scale / p), with the highest level so far as its scale.
+        self._scales = np.full(scaled_rows, -np.inf)
+
+    @property
+    def _just_counts(self) -> bool:
+        return self.skewed and self.p == 1
+
+    def _feed(self, keys: Keys) -> None:
+        self._project(keys.ids, None)
+
+    def _project(self, ids: Ids, weights: Floats | None) -> None:
+        tables = law(self.p, self.skewed)
+        if self.p < SMALL_P:
+            project_scaled(self._sums, self._scales, tables, self._salt, ids, weights)
+        elif not self._just_counts:
+            project(self._sums, tables, self._salt, ids, weights)
+
+    def update_counts(self, items: Iterable[Any], counts: ArrayLike) -> None:
+        """Read each item as many times as its count says, in the time of reading it once.
+
+        The result is that of `update` on the repeated items, up to rounding.
+        """
+        weights = np.asarray(counts)
+        if not (
+            weights.ndim == 1
+            and weights.dtype.kind in "iuf"
+            and np.all((weights >= 0) & (weights < 2**63) & (weights == np.floor(weights)))
+        ):
+            raise ValueError("counts must be a vector of whole numbers from 0 to 2^63 - 1")
+        parts = list(batches(items))
+        if any(keys.skipped for keys in parts):
+            raise ValueError("items has missing values; drop them and their counts first")
+        ids = np.concatenate([np.empty(0, np.uint64), *(keys.ids for keys in parts)])
+        if len(ids) != len(weights):
+            raise ValueError(f"there are {len(ids):,} items but {len(weights):,} counts")
+        self._project(ids[weights > 0], weights[weights > 0].astype(np.float64))
+        self.count += sum(weights.astype(np.int64).tolist())
+
+    def estimate(self) -> Estimate:
+        if self.count == 0 or self._just_counts:
+            return Estimate.exact(self.count)
+        levels = self.p * np.log(np.maximum(np.abs(self._sums), 1e-300))
+        if self.p < SMALL_P:
+            levels += self._scales
+        statistic = estimator(self.p, self.skewed).statistic(np.sign(self._sums), levels)
+        median, lowest, highest = errors(self.p, self.skewed, self.rows, self.delta)
+        rounding = 1e-14 + min(self.count, 2**40) * 2.0**-53  # the larger error very near p = 1
+        offsets = (median, highest + rounding, lowest - rounding)
+        return Estimate(*(math.exp(statistic - offset) for offset in offsets))
+
+    def merge(self, other: "StableSketch") -> None:
+        """Add the stream that `other` has read. The streams may share keys, in any way.
+
+        Both sketches need the same p, seed, rows and skew. Up to rounding, the result is that of
+        one sketch reading both streams.
+        """
+        if not isinstance(other, StableSketch):
+            raise TypeError(f"cannot merge a {type(other).__name__} into a StableSketch")
+        for name in ("p", "seed", "skewed", "rows"):
+            ours, theirs = getattr(self, name), getattr(other, name)
+            if ours != theirs:
+                raise ValueError(f"cannot merge sketches whose {name} differs: {ours} and {theirs}")
+        if self.p >= SMALL_P:
+            self._sums += other._sums
+        elif other.count:
+            merge_scaled(self._sums, self._scales, self.p, other._sums, other._scales)
+        self.count += other.count
+        self.skipped += other.skipped
+
+    @property
+    def nbytes(self) -> int:
+        return self._sums.nbytes + self._scales.nbytes
+
+    def _state(self) -> tuple[Fields, Arrays]:
+        fields = {name: getattr(self, name) for name in ("p", "eps", "delta", "seed", "skewed")}
+        return fields, {"sums": self._sums, "scales": self._scales}
+
+    @classmethod
+    def _restore(cls, fields: Fields, arrays: Arrays) -> Self:
+        names = ("p", "eps", "delta", "seed", "skewed")
+        sketch = cls(**{name: fields[name] for name in names}, rows=len(arrays["sums"]))
+        sketch._sums = stored(arrays, "sums", np.float64, sketch.rows)
+        sketch._scales = stored(arrays, "scales", np.float64, len(sketch._scales))
+        valid_scales = np.isfinite if fields["count"] else np.isneginf
+        if not (np.isfinite(sketch._sums).all() and valid_scales(sketch._scales).all()):
+            raise ValueError("it has a row that is not a finite number")
+        return sketch
