@@ -1,0 +1,99 @@
+"""From the slots of a `HoldSketch` to estimates and their intervals."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpsketch.core.estimate import Estimate, z_score
+from fpsketch.practical.hold_sweep import SHELTERED
+from fpsketch.practical.hold_table import CHANCE, LEVELS_PER_HALVING, Table
+
+Floats = NDArray[np.float64]
+Function = Callable[[Floats], Floats]  # of a key's frequency; 0 at 0
+
+
+class Sample:
+    """A table read as a weighted sample of a stream of `total` items."""
+
+    def __init__(self, table: Table, total: int, delta: float) -> None:
+        _, counts, levels = table.in_use()
+        self.counts = counts.astype(np.float64)
+        self.weights = 1 / CHANCE[levels]
+        self.total = float(total)
+        self.uncounted = float(total - int(counts.sum()))
+        self.delta = delta
+        self.p, self.slots = table.dial("p"), table.dial("slots")
+        self.rarity = 2.0 ** (table.dial("price") / LEVELS_PER_HALVING)  # no singleton weighs more
+
+    def moment(self, p: float) -> Estimate:
+        if p == 1:
+            return Estimate.exact(self.total)
+        counted = float(np.sum(self.counts**p))
+        if not self.uncounted:
+            return Estimate.exact(counted)
+        # The uncounted items do the most, or the least, as singletons or all in the largest key.
+        top = self.counts.max(initial=0)
+        apart = counted + self.uncounted
+        together = counted + (top + self.uncounted) ** p - top**p
+        limits = min(apart, together), max(apart, together)
+        if p < 1:
+            return self._sum(lambda f: np.where(f > 0, f**p, 0), 0, *limits)
+        # Each item adds at least 1 and their number is known, so only the excess is estimated.
+        return self._sum(lambda f: f**p - f, self.total, *limits)
+
+    def entropy(self) -> Estimate:
+        def bits(f: Floats) -> Floats:
+            return f / self.total * np.log2(self.total / np.maximum(f, 1))
+
+        counted = float(np.sum(bits(self.counts)))
+        if not self.uncounted:
+            return Estimate.exact(counted)
+        top, most = self.counts.max(initial=0), math.log2(self.total)
+        together = counted + float(bits(top + self.uncounted) - bits(top))
+        apart = counted + self.uncounted / self.total * most
+        # The known length corrects a sample that came out too heavy or too light.
+        spread = self.weights * (self.weights - 1)
+        slope = float(np.sum(spread * self._gains(bits)) / spread.sum()) if spread.any() else 0
+        fit = self._sum(lambda f: bits(f) - slope * f, slope * self.total, together, apart)
+        value, low, high = (min(max(x, together), apart) for x in (fit.value, fit.low, fit.high))
+        return Estimate(value, low, high) if low < high else Estimate(value, together, apart)
+
+    def frequencies(self) -> tuple[Floats, Floats]:
+        """The frequency of each slot's key, and an upper limit. The count is the lower one."""
+        counts, weights = self.counts, self.weights
+        # A rare key has a slot by luck, so its weight tells of other keys, not of its own past.
+        missed = np.minimum(np.minimum(weights, counts) - 1, self.uncounted)
+        most = np.where(weights == 1, 0, np.maximum(missed, self._most_missed()))
+        return counts + missed, counts + most
+
+    def _most_missed(self) -> float:
+        """How many occurrences of one key can go by, with a chance above delta, and leave no slot."""
+        tries = max(1, math.log(1 / self.delta)) * self.rarity
+        if self.p > 1:
+            return math.ceil(min((self.p * tries) ** (1 / self.p), self.uncounted))
+        sheltered = tries + SHELTERED * self.total / self.slots
+        thinned = math.exp(min(math.log(tries) / self.p, math.log(self.total)))
+        return math.ceil(min(thinned, sheltered, self.uncounted))
+
+    def _gains(self, g: Function) -> Floats:
+        """What the first occurrence of each slot adds to the sum of g."""
+        return g(self.counts) - g(self.counts - 1)
+
+    def _sum(self, g: Function, known: float, least: float, most: float) -> Estimate:
+        """`known` plus the sum of g over all keys, which is certain to lie in [least, most]."""
+        gains = self._gains(g)
+        guesses = (self.weights - 1) * gains
+        value = known + float(np.sum(g(self.counts) + guesses))
+        variance = float(np.sum(self.weights * guesses * gains))
+        # The normal interval is too short when a few slots make the error, or when a key that
+        # matters has none. So allow for the largest slot, and for the largest key that could hide.
+        z = z_score(self.delta)
+        singleton, hidden = g(np.array([1.0, self._most_missed()])).tolist()
+        jump = max(float(np.abs(guesses).max(initial=0)), abs(singleton) * self.rarity)
+        normal, lumpy = z * math.sqrt(variance), max(z * z, 1) * jump
+        low = value - normal - max(lumpy, -hidden)
+        high = value + normal + max(lumpy, hidden)
+        low, high = (float(min(max(end, least), most)) for end in (low, high))
+        return Estimate(value, min(low, value), max(high, value))
