@@ -1,0 +1,26 @@
+"""How the file reader says what is wrong. Text from a file never reaches a terminal raw."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+
+class ReadError(ValueError):
+    """A file cannot be read. The message is one line: the file, the cause and, if any, the cure."""
+
+
+def printable(text: str) -> str:
+    r"""`text` with line breaks, terminal controls and invisible characters spelled out.
+
+    >>> print(printable("Zoë\x1b[2J\n"))
+    Zoë\x1b[2J\n
+    """
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: Iterable[str], most: int = 40) -> str:
+    first = [quoted(name) for name in islice(names, most + 1)]
+    return ", ".join(first[:most] + ["..."] * (len(first) > most))

@@ -1,0 +1,231 @@
+"""Keys from files: the one reader behind the command, the notebooks and the library."""
+
+import codecs
+import os
+import re
+import stat
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial, reduce
+from itertools import chain
+from typing import IO
+
+import pyarrow as pa
+
+from fpsketch.core import checks
+from fpsketch.data import compression, delimited, header, jsonl, text
+from fpsketch.data.errors import ReadError, printable
+from fpsketch.data.request import FORMATS, Request
+
+__all__ = ["ReadError", "read_keys"]
+
+_SUFFIXES = {
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".tab": "tsv",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".json": "jsonl",
+    ".parquet": "parquet",
+}
+
+PathLike = str | os.PathLike[str]
+
+
+def read_keys(
+    path: PathLike | Iterable[PathLike],
+    columns: str | Sequence[str] | None = None,
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    header_row: int | None = None,
+    quotes: bool = True,
+    progress: bool = False,
+) -> Iterator[pa.Array]:
+    """The keys of a file, or of several in turn, as Arrow arrays for `sketch.update`.
+
+    Memory does not grow with the file. The path `-` is standard input. Several `columns` form one
+    key, a struct. A row with an empty cell in its key is null, which a sketch skips and counts.
+    The other arguments are the flags of `fpsketch estimate`, described in docs/reading-files.md.
+    A file that cannot be read raises `ReadError`, and a guess is reported as a `UserWarning`.
+
+    >>> from fpsketch.data.real import flights_path
+    >>> next(read_keys(flights_path(), "tailnum"))[:2].to_pylist()
+    ['N14228', 'N24211']
+    """
+    paths = [os.fspath(p) for p in ([path] if isinstance(path, str | os.PathLike) else path)]
+    names = (columns,) if isinstance(columns, str) else tuple(() if columns is None else columns)
+    if not all(isinstance(name, str) for name in names):
+        raise ValueError(f"columns must be names, or positions such as '@1'; got {columns!r}")
+    request = Request(
+        columns=names,
+        format=None if format is None else checks.one_of("format", format, FORMATS),
+        encoding=None if encoding is None else _codec(encoding),
+        delimiter=None if delimiter is None else _delimiter(delimiter),
+        header_row=None if header_row is None else checks.integer("header_row", header_row, 0, 1e4),
+        quotes=quotes,
+        warn=warnings.warn,
+    )
+    if format == "lines" and names:
+        raise ValueError("the format 'lines' has no columns")
+    if format not in (None, "csv", "tsv") and (delimiter, header_row) != (None, None):
+        raise ValueError(f"the format {format!r} has no delimiter and no header row")
+    if paths.count("-") > 1:
+        raise ValueError("standard input (-) can be read only once")
+    return _read_all(paths, [_size(p) for p in paths], request, progress)
+
+
+def _codec(encoding: str) -> str:
+    try:
+        "a".encode(encoding).decode(encoding)  # refuses codecs that are not for text, too
+    except (LookupError, ValueError):
+        raise ValueError(f"encoding must be one such as 'cp1252'; got {encoding!r}") from None
+    return codecs.lookup(encoding).name.removesuffix("-sig")
+
+
+def _delimiter(delimiter: str) -> str:
+    delimiter = "\t" if delimiter in ("tab", r"\t") else delimiter
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '\0\r\n"':
+        raise ValueError(f"delimiter must be one ASCII character or 'tab'; got {delimiter!r}")
+    return delimiter
+
+
+def _about(path: str, message: str) -> str:
+    return printable(f"{'standard input' if path == '-' else path}: {message}")
+
+
+def _size(path: str) -> int | None:
+    """The bytes of a file, or None for a pipe. A wrong last path fails before any file is read."""
+    if path == "-":
+        return None
+    try:
+        status = os.stat(path)
+    except OSError as error:
+        raise ReadError(_about(path, str(error.strerror))) from None
+    if stat.S_ISDIR(status.st_mode):
+        raise ReadError(_about(path, "this is a folder; name the files in it"))
+    return status.st_size if stat.S_ISREG(status.st_mode) else None
+
+
+def _warn(path: str, message: str) -> None:
+    warnings.warn(_about(path, message), stacklevel=2)
+
+
+def _read_all(
+    paths: list[str], sizes: list[int | None], request: Request, progress: bool
+) -> Iterator[pa.Array]:
+    kinds = _Kinds()
+    with ExitStack() as outer:
+        # The length of a pipe is unknown, so with one the bar counts rows.
+        total = None if None in sizes else sum(filter(None, sizes))
+        advance = _bar(total, outer) if progress else lambda _: None
+        for path in paths:
+            warn, done = partial(_warn, path), 0
+            try:
+                with ExitStack() as stack:
+                    file = _open(path, stack)
+                    for columns in _read(file, path, replace(request, warn=warn), stack):
+                        kinds.check(columns, warn)
+                        yield _key(columns, request.columns)
+                        step = len(columns[0]) if total is None else max(file.tell() - done, 0)
+                        advance(step)
+                        done += step
+            except (ReadError, OSError, pa.ArrowException) as error:
+                cause = getattr(error, "strerror", None) or str(error)
+                raise ReadError(_about(path, cause)) from None
+
+
+def _bar(total: int | None, stack: ExitStack) -> Callable[[int], object]:
+    from tqdm import tqdm
+
+    unit = " rows" if total is None else "B"
+    bar = tqdm(total=total, unit=unit, unit_scale=True, leave=False)
+    return stack.enter_context(bar).update
+
+
+def _open(path: str, stack: ExitStack) -> IO[bytes]:
+    if path != "-":
+        return stack.enter_context(open(path, "rb"))
+    if sys.stdin is None:
+        raise ReadError("it is closed")
+    return sys.stdin.buffer
+
+
+def _read(
+    file: IO[bytes], name: str, request: Request, stack: ExitStack
+) -> Iterator[list[pa.Array]]:
+    stream, name = compression.unpack(file, name, stack)
+    magic, stream = compression.peek(stream, 8)
+    format = request.format or _SUFFIXES.get(os.path.splitext(name)[1].lower())
+    # A text can begin with PAR1 too, but does not go on with a control character.
+    if format == "parquet" or re.match(rb"PAR1[\x00-\x08\x15-\x1f]", magic):
+        if request.format not in (None, "parquet"):
+            raise ReadError(f"this is a Parquet file, not {request.format}; leave out --format")
+        from fpsketch.data.parquet import read_parquet  # slow to import, and often not needed
+
+        return read_parquet(compression.seekable(stream, stack), request)
+    blocks = text.blocks(stream, request)
+    head = next(blocks, None)
+    if head is None:
+        return iter([])
+    blocks = chain([head], blocks)
+    format = format or _guess_format(head.data, request)
+    if format == "lines":
+        return ([text.line_keys(block)] for block in blocks)
+    if format == "jsonl":
+        return jsonl.read_records(blocks, request)
+    if request.format == "tsv":
+        request = replace(request, delimiter=request.delimiter or "\t")
+    return delimited.read_table(blocks, request, "\t" if format == "tsv" else ",")
+
+
+def _guess_format(head: bytes, request: Request) -> str:
+    """The format of a text whose name does not tell."""
+    if request.columns and jsonl.starts_with_object(head):
+        return "jsonl"
+    if request.columns or request.delimiter or request.header_row is not None:
+        return "csv"
+    if jsonl.starts_with_object(head) or header.looks_like_table(head):
+        request.warn(
+            "it seems to have columns, but each whole line is read as a key "
+            "(--column chooses one; --format lines confirms this)"
+        )
+    return "lines"
+
+
+def _key(columns: list[pa.Array], names: tuple[str, ...]) -> pa.Array:
+    if len(columns) == 1:
+        return columns[0]
+    from pyarrow import compute
+
+    gaps = reduce(compute.or_, (column.is_null(nan_is_null=True) for column in columns))
+    return pa.StructArray.from_arrays(columns, names, mask=gaps)
+
+
+class _Kinds:
+    """Warns, once, when a column is text here and typed there: 7 and "7" are different keys."""
+
+    def __init__(self) -> None:
+        self._seen: set[tuple[int, bool]] = set()
+        self._warned = False
+
+    def check(self, columns: list[pa.Array], warn: Callable[[str], None]) -> None:
+        for i, column in enumerate(columns):
+            self._seen.update((i, is_text) for is_text in _are_text(column))
+            if not self._warned and {(i, True), (i, False)} <= self._seen:
+                self._warned = True
+                warn('the key is text in some rows read and not in others; "7" and 7 count apart')
+
+
+def _are_text(column: pa.Array) -> Iterator[bool]:
+    """For each type of which the column has values, whether it is text."""
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    if pa.types.is_union(kind):
+        for i in range(kind.num_fields):
+            yield from _are_text(column.field(i))
+    elif column.null_count < len(column):
+        yield kind in (pa.string(), pa.large_string(), pa.string_view())

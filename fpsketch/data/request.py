@@ -1,0 +1,63 @@
+"""What the caller asks of a file, and how a column is found by name."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from fpsketch.data.errors import ReadError, listed, quoted
+
+FORMATS = ("lines", "csv", "tsv", "jsonl", "parquet")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of `read_keys`, and where to send doubts about the file at hand."""
+
+    columns: tuple[str, ...]
+    format: str | None
+    encoding: str | None
+    delimiter: str | None
+    header_row: int | None
+    quotes: bool
+    warn: Callable[[str], None]
+
+
+def folded(name: str) -> str:
+    """A name without what people do not see or mind: case, outer spaces, how accents are coded."""
+    return unicodedata.normalize("NFC", name.strip().casefold())
+
+
+def position(column: str) -> int | None:
+    """The index that a column such as `@3` stands for."""
+    return int(column[1:]) - 1 if re.fullmatch(r"@[1-9][0-9]{0,8}", column) else None
+
+
+def find_column(column: str, names: Sequence[str]) -> int | None:
+    """The index of `column` among `names`, or None. The exact spelling comes first.
+
+    >>> find_column("ID", ["name", " id"]), find_column("@1", ["name", "id"])
+    (1, 0)
+    """
+    found = [i for i, name in enumerate(names) if name == column]
+    found = found or [i for i, name in enumerate(names) if folded(name) == folded(column)]
+    if len(found) > 1:
+        choices = " or ".join(f"--column @{i + 1} for {quoted(names[i])}" for i in found[:5])
+        raise ReadError(f"{len(found)} columns are called {quoted(column)}; use {choices}")
+    if found:
+        return found[0]
+    index = position(column)
+    return index if index is not None and index < len(names) else None
+
+
+def find_columns(columns: Sequence[str], names: Sequence[str], hint: str = "") -> list[int]:
+    """The indices of `columns`. A table with one column needs no name."""
+    if not columns and len(names) != 1:
+        raise ReadError(f"choose the key with --column; the columns are {listed(names)}{hint}")
+    indices = []
+    for column in columns:
+        index = find_column(column, names)
+        if index is None:
+            raise ReadError(f"no column {quoted(column)}; the columns are {listed(names)}{hint}")
+        indices.append(index)
+    return indices or [0]

@@ -1,0 +1,174 @@
+"""From bytes in any encoding, with any line ends, to blocks of whole lines of clean UTF-8."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+
+from fpsketch.data.compression import chunks, peek
+from fpsketch.data.errors import ReadError
+from fpsketch.data.request import Request
+
+LINE_LIMIT = 16 * 2**20
+LF, CR = 10, 13
+
+_MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_BINARY = "this is a binary file, not text or Parquet; if it is text, pass its --encoding"
+_NAME_IT = "name the encoding with --encoding, such as cp1252, cp1251 or shift_jis"
+
+
+@dataclass(frozen=True)
+class Block:
+    """Whole lines of UTF-8, each ended by a line feed. The first has the number `line`."""
+
+    data: bytes
+    line: int
+
+    def line_at(self, offset: int) -> int:
+        return self.line + self.data.count(b"\n", 0, offset)
+
+
+def blocks(stream: IO[bytes], request: Request) -> Iterator[Block]:
+    head, stream = peek(stream, 4096)
+    if head[257:263] in (b"ustar\0", b"ustar ") and b"\0" in head[:257]:
+        raise ReadError("this is a tar archive; unpack it, or pipe it in with tar -xOf")
+    encoding = _encoding(head, request.encoding)
+    pieces = chunks(stream)
+    if encoding not in (None, "utf-8"):
+        pieces = _transcoded(pieces, str(encoding))
+    lines = _whole_lines(_line_feeds(pieces))
+    if encoding in (None, "utf-8"):
+        lines = _valid_utf8(lines, request, certain=encoding is not None)
+    for block in lines:
+        data = block.data
+        if not data.isascii():  # files joined with `cat` have a byte-order mark each
+            data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        yield Block(data, block.line)
+
+
+def _encoding(head: bytes, named: str | None) -> str | None:
+    """The encoding that the file marks, or else the caller names, or else its zero bytes betray."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if named not in (None, "utf-16", "utf-32"):  # these two leave the byte order open
+        return named
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be") * (b"\0" in head):
+        try:
+            text = codecs.getincrementaldecoder(encoding)().decode(head)
+        except UnicodeDecodeError:
+            continue
+        if not _CONTROL.search(text) and (text.isascii() or "\n" in text or "\r" in text):
+            return encoding
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    if not named and ("\0" in text or ("\ufffd" in text and _CONTROL.search(text))):
+        raise ReadError(_BINARY)
+    return named and f"{named}-le"
+
+
+def _transcoded(pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for piece in pieces:
+            yield decoder.decode(piece).encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeDecodeError as error:
+        # The good part goes first, so that the fault gets its line number.
+        yield error.object[: error.start].decode(encoding, "replace").encode()
+        raise UnicodeError(encoding) from None
+
+
+def _line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Every line end as LF: CR LF, CR, and the CR CR LF of a doubly converted file."""
+    held = b""
+    for piece in pieces:
+        data = held + piece
+        end = len(data) - (2 if data.endswith(b"\r\r") else data.endswith(b"\r"))
+        data, held = data[:end], data[end:]
+        if b"\r" in data:
+            codes = np.frombuffer(data + b".", np.uint8)
+            if np.any((codes[:-1] == CR) & (codes[1:] != LF)):
+                data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            else:
+                data = data.replace(b"\r", b"")  # the usual case, and much quicker
+        yield data
+    yield b"\n" * len(held)
+
+
+def _whole_lines(pieces: Iterator[bytes]) -> Iterator[Block]:
+    rest, line = b"", 1
+    try:
+        for piece in pieces:
+            if (zero := piece.find(b"\0")) >= 0:
+                at = Block(piece, line).line_at(zero)
+                raise ReadError(f"line {at} has a zero byte: the file is binary or damaged")
+            end = piece.rfind(b"\n") + 1
+            if len(rest) + (piece.find(b"\n") if end else len(piece)) > LINE_LIMIT:
+                raise ReadError(f"line {line} is longer than the limit of {LINE_LIMIT >> 20} MiB")
+            if not end:
+                rest += piece
+                continue
+            yield Block(rest + memoryview(piece)[:end], line)
+            rest = piece[end:]
+            line += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == LF))
+    except UnicodeError as error:
+        raise ReadError(f"line {line} is not valid {error}; {_NAME_IT}") from None
+    rest = rest.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+    if rest not in (b"", codecs.BOM_UTF8):
+        yield Block(rest + b"\n", line)
+
+
+def _valid_utf8(lines: Iterator[Block], request: Request, certain: bool) -> Iterator[Block]:
+    """UTF-8, or else Windows-1252 if no part of the file is UTF-8.
+
+    That guess can misspell a key but cannot join two or split one, so the counts stay right. In a
+    mixture of the two encodings one key has two spellings, so a mixture is refused.
+    """
+    complaint = None  # about the first line that is not UTF-8
+    for block in lines:
+        if block.data.isascii():
+            yield block
+        elif (bad := _first_bad_byte(block.data)) is None:
+            if complaint:
+                raise ReadError(f"{complaint}, but later lines are; {_NAME_IT}")
+            certain = True
+            yield block
+        else:
+            first = complaint is None
+            where = f"line {block.line_at(bad)} is not UTF-8 (byte 0x{block.data[bad]:02x})"
+            complaint = complaint or where
+            text = block.data.decode("cp1252", "replace")
+            if certain or "\ufffd" in text or not block.data.decode(errors="ignore").isascii():
+                raise ReadError(f"{complaint}; repair it, or {_NAME_IT}")
+            if first:
+                request.warn(f"{complaint}; reading it as Windows-1252 (--encoding names another)")
+            yield Block(text.encode(), block.line)
+
+
+def _first_bad_byte(data: bytes) -> int | None:
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        return error.start
+    return None
+
+
+def line_keys(block: Block) -> pa.Array:
+    """Each line as a string, and an empty line as null."""
+    ends = np.flatnonzero(np.frombuffer(block.data, np.uint8) == LF)
+    offsets = np.zeros(len(ends) + 1, np.int32)
+    offsets[1:] = ends - np.arange(len(ends))
+    filled = np.packbits(offsets[1:] > offsets[:-1], bitorder="little")
+    buffers = [filled, offsets, block.data.replace(b"\n", b"")]
+    return pa.Array.from_buffers(pa.string(), len(ends), [pa.py_buffer(b) for b in buffers])
