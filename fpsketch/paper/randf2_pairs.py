@@ -1,5 +1,7 @@
 """Counting the pairs of equal keys in blocks, exactly. This is all of RandF2's running time."""
 
+from functools import reduce
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -68,7 +70,8 @@ def _sum_of_squares(typing_context: Any, keys: Any, start: Any, stop: Any) -> An
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
         vector = ir.VectorType(context.get_value_type(keys.dtype), TILE)
         zeros, step = vector([0] * TILE), args[1].type(TILE)
-        own, later = (cgutils.alloca_once_value(builder, zeros) for _ in range(2))
+        # Two counters of each kind, so that an addition need not wait for the one before it.
+        own, later = ([cgutils.alloca_once_value(builder, zeros) for _ in (0, 1)] for _ in (0, 1))
 
         def tile(i: Any) -> Any:
             pointer = builder.bitcast(builder.gep(data, [i]), vector.as_pointer())
@@ -79,12 +82,10 @@ def _sum_of_squares(typing_context: Any, keys: Any, start: Any, stop: Any) -> An
             alone = builder.insert_element(zeros, key, cgutils.int32_t(0))
             return builder.shuffle_vector(alone, zeros, ir.VectorType(cgutils.int32_t, TILE)(None))
 
-        def tally(counter: Any, probes: list[Any], others: Any) -> None:
-            total = builder.load(counter)
-            for probe in probes:
-                equal = builder.icmp_unsigned("==", probe, others)
-                total = builder.add(total, builder.zext(equal, vector))
-            builder.store(total, counter)
+        def tally(counters: list[Any], probes: list[Any], others: Any) -> None:
+            for probe, counter in zip(probes, cycle(counters)):
+                equal = builder.zext(builder.icmp_unsigned("==", probe, others), vector)
+                builder.store(builder.add(builder.load(counter), equal), counter)
 
         with cgutils.for_range_slice(builder, args[1], args[2], step) as (i, _):
             probes = [repeated(i, lane) for lane in range(TILE)]
@@ -92,10 +93,8 @@ def _sum_of_squares(typing_context: Any, keys: Any, start: Any, stop: Any) -> An
             with cgutils.for_range_slice(builder, builder.add(i, step), args[2], step) as (j, _):
                 tally(later, probes, tile(j))
 
-        totals = builder.add(builder.load(own), builder.add(*[builder.load(later)] * 2))
-        result = vector.element(0)
-        for lane in range(TILE):
-            result = builder.add(result, builder.extract_element(totals, cgutils.int32_t(lane)))
-        return context.cast(builder, result, keys.dtype, types.int64)
+        totals = reduce(builder.add, map(builder.load, own + later + later))
+        lanes = [builder.extract_element(totals, cgutils.int32_t(lane)) for lane in range(TILE)]
+        return context.cast(builder, reduce(builder.add, lanes), keys.dtype, types.int64)
 
     return types.int64(keys, types.int64, types.int64), generate
