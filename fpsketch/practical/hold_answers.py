@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fpsketch.core.estimate import Estimate, z_score
 from fpsketch.practical.hold_sweep import SHELTERED
-from fpsketch.practical.hold_table import CHANCE, LEVELS_PER_HALVING, Table
+from fpsketch.practical.hold_table import LEVELS_PER_HALVING, WEIGHT, Table
 
 Floats = NDArray[np.float64]
 Function = Callable[[Floats], Floats]  # of a key's frequency; 0 at 0
@@ -20,7 +20,7 @@ class Sample:
     def __init__(self, table: Table, total: int, delta: float) -> None:
         _, counts, levels = table.in_use()
         self.counts = counts.astype(np.float64)
-        self.weights = 1 / CHANCE[levels]
+        self.weights = WEIGHT[levels]
         self.total = float(total)
         self.uncounted = float(total - int(counts.sum()))
         self.delta = delta
@@ -69,7 +69,7 @@ class Sample:
         return counts + missed, counts + most
 
     def _most_missed(self) -> float:
-        """How many occurrences of one key can go by, with a chance above delta, and leave no slot."""
+        """How many occurrences of one key may leave no trace, with a chance above delta."""
         tries = max(1, math.log(1 / self.delta)) * self.rarity
         if self.p > 1:
             return math.ceil(min((self.p * tries) ** (1 / self.p), self.uncounted))

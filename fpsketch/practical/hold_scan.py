@@ -10,7 +10,9 @@ from fpsketch.core.jit import inline, kernel
 from fpsketch.practical.hold_sweep import Origins, entry_level, sweep
 from fpsketch.practical.hold_table import Table, failures
 
-CELLS_PER_SLOT = 16
+BLOCK = 1024
+CELLS_PER_SLOT = 32
+MOST_CELLS = 2**16  # past this the index would leave the cache
 NO_SLOT = np.uint32(2**32 - 1)
 
 
@@ -26,76 +28,101 @@ class Index(NamedTuple):
 
 @inline
 def _new_index(table: Table, updates: int) -> Index:
-    cells = max(2 * table.ids.size, min(CELLS_PER_SLOT * table.ids.size, updates))
-    shift = leading_zeros(np.uint64(cells))
+    size = table.ids.size
+    wanted = max(2 * size, min(CELLS_PER_SLOT * size, updates, MOST_CELLS - 1))
+    shift = leading_zeros(np.uint64(wanted))
     cells = 1 << (64 - shift)
-    return Index(
-        np.empty(cells, np.uint8),
-        np.empty(cells, np.uint32),
-        np.empty(table.ids.size, np.uint32),
-        mix(table.dials[0].coins) | np.uint64(1),
-        np.uint64(shift),
-    )
+    # A random factor is good for any keys. The results do not depend on it.
+    factor = mix(table.dials[0].coins + np.uint64(updates)) | np.uint64(1)
+    taken, first = np.empty(cells, np.uint8), np.empty(cells, np.uint32)
+    return Index(taken, first, np.empty(size, np.uint32), factor, np.uint64(shift))
 
 
 @inline
-def _cell(index: Index, key: np.uint64) -> np.uint64:
-    return (key * index.factor) >> index.shift
+def _link(index: Index, ids: Ids, start: int, stop: int) -> None:
+    """Enter these slots, the oldest last: it is the likeliest to be frequent, so it goes first."""
+    taken, first, after, factor, shift = index
+    for slot in range(stop - 1, start - 1, -1):
+        cell = (ids[slot] * factor) >> shift
+        after[slot] = first[cell] if taken[cell] else NO_SLOT
+        first[cell], taken[cell] = slot, 1
 
 
 @inline
-def _link(index: Index, key: np.uint64, slot: int) -> None:
-    cell = _cell(index, key)
-    index.after[slot] = index.first[cell] if index.taken[cell] else NO_SLOT
-    index.first[cell], index.taken[cell] = slot, 1
+def _count_held(index: Index, table: Table, keys: Ids, likely: Ids) -> None:
+    """Count those of `keys` that have a slot."""
+    taken, first, after, factor, shift = index
+    ids, counts = table.ids, table.counts
+    # Whether a key has a slot cannot be predicted, so the first two sieves have no branch.
+    for start in range(0, keys.size, BLOCK):
+        passed = np.uint64(0)
+        for key in keys[start : start + BLOCK]:
+            likely[passed] = key
+            passed += np.uint64(taken[(key * factor) >> shift])
+        left = np.uint64(0)
+        for key in likely[:passed]:
+            slot = first[(key * factor) >> shift]
+            found = ids[slot] == key
+            counts[slot] += found
+            likely[left] = key
+            left += np.uint64(not found)
+        for key in likely[:left]:
+            slot = after[first[(key * factor) >> shift]]
+            while slot != NO_SLOT and ids[slot] != key:
+                slot = after[slot]
+            if slot != NO_SLOT:
+                counts[slot] += 1
 
 
 @inline
-def _link_all(index: Index, table: Table) -> None:
-    index.taken[:] = 0
-    for slot in range(table.dials[0].used - 1, -1, -1):
-        _link(index, table.ids[slot], slot)
-
-
-@inline
-def _count(index: Index, table: Table, key: np.uint64) -> int:
-    slot = index.first[_cell(index, key)]
-    while table.ids[slot] != key:
-        slot = index.after[slot]
+def _count_until_new(index: Index, table: Table, keys: Ids) -> int:
+    """Count `keys` up to the first that has no slot, and return its position."""
+    taken, first, after, factor, shift = index
+    ids, counts = table.ids, table.counts
+    for at, key in enumerate(keys):
+        cell = (key * factor) >> shift
+        slot = first[cell] if taken[cell] else NO_SLOT
+        while slot != NO_SLOT and ids[slot] != key:
+            slot = after[slot]
         if slot == NO_SLOT:
-            return 0
-    table.counts[slot] += 1
-    return 1
+            return at
+        counts[slot] += 1
+    return keys.size
 
 
 @kernel
-def scan(table: Table, ids: Ids, seen: int) -> Origins:
+def scan(table: Table, keys: Ids, seen: int) -> Origins:
+    """Read a batch that follows `seen` items, and return the origin of each slot in use.
+
+    That is its position in the batch, or for an older slot its place before, counted from the end.
+    """
     dials = table.dials[0]
     origins = np.arange(-table.ids.size, 0)
-    index = _new_index(table, ids.size)
-    _link_all(index, table)
-    passed = np.empty(1024, np.uint64)
+    index, likely = _new_index(table, keys.size), np.empty(BLOCK, np.uint64)
+    index.taken[:] = 0
+    _link(index, table.ids, 0, dials.used)
     at = 0
-    while at < ids.size:
-        size = min(dials.wait + 1, ids.size - at, passed.size)
-        n = np.uint64(0)
-        for key in ids[at : at + size]:
-            passed[n] = key
-            n += np.uint64(index.taken[_cell(index, key)])
-        hits = 0
-        for key in passed[:n]:
-            hits += _count(index, table, key)
-        at += size
-        dials.wait -= size - hits
-        if dials.wait < 0:
-            slot, key = dials.used, ids[at - 1]
-            table.ids[slot], table.counts[slot], origins[slot] = key, 1, at - 1
+    while True:
+        losers = min(dials.wait, keys.size - at)
+        _count_held(index, table, keys[at : at + losers], likely)
+        at += losers
+        dials.wait -= losers
+        if at == keys.size:
+            return origins[: dials.used]
+        # This update has won its toss. Until the table first overflows, they all do.
+        winners = keys[at : at + 1] if dials.price else keys[at:]
+        held = _count_until_new(index, table, winners)
+        at += held
+        if held < winners.size:
+            slot = dials.used
+            table.ids[slot], table.counts[slot], origins[slot] = keys[at], 1, at
             table.levels[slot] = entry_level(dials.p, dials.price)
+            # Sketches with one seed must not toss alike on streams that differ in their keys only.
+            dials.coins = mix(dials.coins ^ keys[at])
             dials.used += 1
-            dials.coins = mix(dials.coins ^ key)
-            _link(index, key, slot)
+            at += 1
             if dials.used > dials.slots:
                 sweep(table, origins, seen + at)
-                _link_all(index, table)
-            dials.wait = failures(dials, entry_level(dials.p, dials.price))
-    return origins[: dials.used]
+                index.taken[:], slot = 0, 0
+            _link(index, table.ids, slot, dials.used)
+        dials.wait = failures(dials, entry_level(dials.p, dials.price))

@@ -3,7 +3,6 @@
 The targets here decide the variance only. Any rule that looks at the past alone is unbiased.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from fpsketch.practical.hold_table import (
     CHANCE,
     LEVELS_PER_HALVING,
     TOP_LEVEL,
+    WEIGHT,
     Table,
     failures,
     toss,
@@ -22,9 +22,8 @@ from fpsketch.practical.hold_table import (
 Origins = NDArray[np.int64]  # where each slot came from, so that its name can follow it
 
 PRICE_STEP = 0.5
-FREED = 12  # a sweep frees at least one slot in this many
+FREED = 8  # a sweep frees at least one slot in this many
 SHELTERED = 8  # at most one slot in this many is spared for its count alone
-WELCOME = 4.0  # levels by which a new key is favoured at p = 2
 
 
 @inline
@@ -36,8 +35,14 @@ def entry_level(p: float, price: float) -> int:
     """
     if price == 0:
         return 0
-    level = price if p <= 1 else price / p - WELCOME * (p - 1)
+    level = price / max(p, 1)
     return min(max(int(level), 1), TOP_LEVEL)
+
+
+@inline
+def _rough_log2(x: float) -> float:
+    """Within 0.09 of log2(x), read off the bits of the float. Targets need no more."""
+    return float(np.float64(x).view(np.int64) * 2.0**-52 - 1023)
 
 
 @inline
@@ -48,9 +53,9 @@ def _target(dials: Any, entry: int, count: int, pace: float) -> int:
     """
     p = dials.p
     if p > 1:
-        log_gain = (p - 1) * math.log2(count * pace)
+        log_gain = (p - 1) * _rough_log2(count * pace)
     else:
-        log_gain = 0.0 if count == 1 else math.log2(p * (count - 0.5) ** (p - 1))
+        log_gain = 0.0 if count == 1 else _rough_log2(p) + (p - 1) * _rough_log2(count - 0.5)
     return int(min(max(dials.price - LEVELS_PER_HALVING * log_gain, entry), TOP_LEVEL))
 
 
@@ -89,12 +94,12 @@ def _thin(table: Table, origins: Origins, sheltered: int) -> None:
     # The weight of the younger slots tells a slot's age, so none has to store a time.
     total = 0.0
     for slot in range(dials.used):
-        total += 1 / CHANCE[levels[slot]]
+        total += WEIGHT[levels[slot]]
     age, kept = total, 0
     for slot in range(dials.used):
         count, level = np.int64(counts[slot]), np.int64(levels[slot])
         pace = total / max(age, 1.0)
-        age -= 1 / CHANCE[level]
+        age -= WEIGHT[level]
         target = _target(dials, entry, count, pace)
         if target > level and count * CHANCE[target] < 1 and count < sheltered:
             if toss(dials) < CHANCE[target - level]:

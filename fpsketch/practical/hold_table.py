@@ -18,6 +18,7 @@ from fpsketch.core.jit import inline
 LEVELS_PER_HALVING = 4
 TOP_LEVEL = 255
 CHANCE = np.array([2.0 ** (-level / LEVELS_PER_HALVING) for level in range(TOP_LEVEL + 1)])
+WEIGHT = 1 / CHANCE
 _MEAN_WAIT = np.array([0.0, *(-1 / math.log1p(-q) for q in CHANCE[1:])])
 
 DIALS = np.dtype(
@@ -26,7 +27,7 @@ DIALS = np.dtype(
         ("slots", np.int64),
         ("used", np.int64),
         ("price", np.float64),  # in levels; it is 0 until the table first overflows, and only rises
-        ("wait", np.int64),  # how many updates of keys without a slot are still to be passed over
+        ("wait", np.int64),  # updates to go before the next one that may take a slot
         ("coins", np.uint64),
     ]
 )
