@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import json
 import math
+import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -24,7 +27,7 @@ if TYPE_CHECKING:
 METHODS = ("hold", "rndfp", "randf2", "deterministic", "stable", "exact")
 _BELOW_TWO = ("rndfp", "deterministic")
 _NEED_RANDOM_ORDER = ("rndfp", "randf2", "deterministic")
-_ENTROPY_P = 0.9  # the moment for which the table that gives the entropy is tuned
+_ENTROPY_P = 1.0  # the moment for which the table that gives the entropy is tuned
 
 
 @click.command()
@@ -83,6 +86,7 @@ def estimate(
         raise click.UsageError("name a FILE, or - for standard input")
     ps = tuple(dict.fromkeys(ps)) or ((1.5,) if method in _BELOW_TWO else (2.0,))
     _check_method(method, ps, entropy)
+    _start_quickly()
     from fpsketch.data.files import read_keys
 
     with _plain_messages():
@@ -149,6 +153,7 @@ def _read(columns: Iterable[Any], sketches: list[Summary], method: str) -> None:
         for keys in batches(column):  # hashed once for all the readers
             for reader in readers:
                 reader.update(keys)  # type: ignore[arg-type]
+        gc.collect(0)  # by itself it seldom runs now, and memory must stay flat
     if order is not None and not (result := order.result()).looks_random:
         _warn(
             f"{method} needs rows in random order, so its estimate may be far off. "
@@ -161,6 +166,14 @@ def _moment(sketch: Any, p: float, method: str) -> Estimate:
     if not math.isfinite(result.value):
         raise click.ClickException(f"F_{p:g} is too large for a floating-point number")
     return result
+
+
+def _start_quickly() -> None:
+    """Save the third of a short run that idle threads and the garbage collector would take."""
+    if "numba" not in sys.modules:  # else this is not a process of our own
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        gc.set_threshold(1_000_000)  # importing numba makes many objects and little garbage
+        atexit.register(gc.freeze)
 
 
 def _warn(message: object, *_: object) -> None:

@@ -1,6 +1,8 @@
 """CSV and its relatives. pyarrow cuts the cells; this module sees to what it would let pass."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -13,7 +15,7 @@ from fpsketch.core.jit import kernel
 from fpsketch.data.errors import ReadError, quoted
 from fpsketch.data.header import Row, find_header
 from fpsketch.data.request import Request
-from fpsketch.data.text import LF, LINE_LIMIT, Block
+from fpsketch.data.text import LF, LINE_LIMIT, Block, without_blanks
 
 QUOTE = 34
 _LITERAL = "if quotes are ordinary characters in this file, pass --no-quotes"
@@ -31,9 +33,15 @@ def read_table(blocks: Iterator[Block], request: Request, usual: str) -> Iterato
     *lines, rest = head.data.split(b"\n", header.last)
     heading = b"".join(line + b"\n" for line in lines[header.first - 1 :])
     blocks = chain([Block(rest, header.last + 1)], blocks)
+    cut = header.delimiter.encode()
+    padded = cut != b" " and heading.count(cut + b" ") == heading.count(cut) > 0
+    tidy = partial(_unpadded, delimiter=cut, quotes=request.quotes) if padded else bytes
     if request.quotes:
-        list(_whole_rows(iter([Block(heading, header.first)]), header.delimiter))
-        blocks = _whole_rows(blocks, header.delimiter)
+        list(_whole_rows(iter([Block(heading, header.first)]), header.delimiter, tidy))
+        blocks = _whole_rows(blocks, header.delimiter, tidy)
+    else:
+        blocks = (Block(tidy(block.data), block.line) for block in blocks)
+    heading = tidy(heading)
     watch = bool(heading) and len(header.cells) > 1
     for block in blocks:
         if watch and (at := _find_line(block.data, heading)) >= 0:
@@ -53,16 +61,25 @@ def _find_line(data: bytes, line: bytes) -> int:
     return at + (at >= 0)
 
 
-def _whole_rows(blocks: Iterator[Block], delimiter: str) -> Iterator[Block]:
+def _unpadded(data: bytes, delimiter: bytes, quotes: bool) -> bytes:
+    """Rows without the spaces after each delimiter, for a file whose header is `a, b, c`."""
+    cut = re.escape(delimiter)
+    if not quotes or b'"' not in data:
+        return re.sub(cut + b" +", lambda _: delimiter, data)
+    return re.sub(rb'(?m)(?:(%b) *|^(?="))("(?:[^"]++|"")*+)?' % cut, rb"\1\2", data)
+
+
+def _whole_rows(
+    blocks: Iterator[Block], delimiter: str, tidy: Callable[[bytes], bytes]
+) -> Iterator[Block]:
     """Blocks cut between rows, with sound quoting.
 
     pyarrow accepts a quote that never closes, and would make one key of all the rows after it.
     """
     rest, opened = Block(b"", 1), 0
     for block in blocks:
-        if rest.data:
-            block = Block(rest.data + block.data, rest.line)
-        elif b'"' not in block.data:
+        block = Block(tidy(rest.data + block.data), rest.line if rest.data else block.line)
+        if b'"' not in block.data:
             yield block
             continue
         end, quote, stray = _scan(np.frombuffer(block.data, np.uint8), ord(delimiter))
@@ -149,4 +166,5 @@ def _cells(block: Block, header: Row, indices: list[int], quotes: bool) -> list[
             f"cell{'s' * (row.actual_columns != 1)}, not {width}: {quoted(row.text)}; "
             "repair it, or see --delimiter and --header-row"
         ) from None
-    return [table[str(i)].combine_chunks() for i in indices]
+    columns = [table[str(i)].combine_chunks() for i in indices]
+    return columns if width > 1 else [without_blanks(column, block) for column in columns]

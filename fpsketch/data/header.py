@@ -61,7 +61,12 @@ def _lines(head: bytes, count: int) -> list[str]:
 
 def _rows(lines: list[str], start: int, delimiter: str, quotes: bool) -> list[Row]:
     """The rows that are not blank. This reading forgives; the one that yields keys does not."""
-    reader = csv.reader(lines[start:], delimiter=delimiter, quotechar='"' if quotes else None)
+    reader = csv.reader(
+        lines[start:],
+        delimiter=delimiter,
+        quotechar='"' if quotes else None,
+        skipinitialspace=delimiter != " ",
+    )
     rows, first = [], start + 1
     limit = csv.field_size_limit(2**31 - 1)  # a global setting, so it is put back
     try:

@@ -114,6 +114,7 @@ def _read_quickly(block: Block, fields: _Fields) -> list[pa.Array] | None:
             pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
             pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
         )
+        table.validate(full=True)  # pyarrow lets half a surrogate pair through
     except (pa.ArrowInvalid, UnicodeError):
         return None
     if len(table) != len(starts):

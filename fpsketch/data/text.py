@@ -69,7 +69,9 @@ def _encoding(head: bytes, named: str | None) -> str | None:
             text = codecs.getincrementaldecoder(encoding)().decode(head)
         except UnicodeDecodeError:
             continue
-        if not _CONTROL.search(text) and (text.isascii() or "\n" in text or "\r" in text):
+        # A stray zero in 8-bit text decodes too, but then most line breaks vanish.
+        kept, breaks = len(re.findall("[\r\n]", text)), len(re.findall(b"[\r\n]", head))
+        if not _CONTROL.search(text) and (text.isascii() or 2 * kept > breaks):
             return encoding
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
     if not named and ("\0" in text or ("\ufffd" in text and _CONTROL.search(text))):
@@ -165,10 +167,22 @@ def _first_bad_byte(data: bytes) -> int | None:
 
 
 def line_keys(block: Block) -> pa.Array:
-    """Each line as a string, and an empty line as null."""
+    """Each line as a string, and a blank line as null."""
     ends = np.flatnonzero(np.frombuffer(block.data, np.uint8) == LF)
     offsets = np.zeros(len(ends) + 1, np.int32)
     offsets[1:] = ends - np.arange(len(ends))
     filled = np.packbits(offsets[1:] > offsets[:-1], bitorder="little")
     buffers = [filled, offsets, block.data.replace(b"\n", b"")]
-    return pa.Array.from_buffers(pa.string(), len(ends), [pa.py_buffer(b) for b in buffers])
+    keys = pa.Array.from_buffers(pa.string(), len(ends), [pa.py_buffer(b) for b in buffers])
+    return without_blanks(keys, block)
+
+
+def without_blanks(keys: pa.Array, block: Block) -> pa.Array:
+    """The one column of `block`, with null for a line that holds nothing but spaces and tabs."""
+    codes = np.frombuffer(block.data, np.uint8)
+    if not np.any((codes[1:] == LF) & ((codes[:-1] == ord(" ")) | (codes[:-1] == ord("\t")))):
+        return keys
+    from pyarrow import compute  # slow to import, and seldom needed
+
+    blank = compute.match_substring_regex(keys, r"^[ \t]+$")
+    return compute.if_else(blank, pa.nulls(len(keys), pa.string()), keys)

@@ -157,6 +157,7 @@ def test_the_flights():
         ('[{"k":1}]', "f.json", "line 1 is not a JSON object.*jq"),
         ('[\n{"k":1}\n]', "f.json", "line 1 is not JSON.*jq"),
         ('{"k":"\\ud800"}', "f", "not valid Unicode"),
+        ('{"k":"\\udc00"}', "f", "not valid Unicode"),
         ('{"k":1' + "0" * 80 + "}", "f", "limit of 76 digits"),
         ('{"k":' + "[" * 100_000, "f.jsonl", "too deep"),
         ('{"K":1}\n' * 200_000 + '{"k":1}', "f", "'K' was read as 'k', but further down"),

@@ -76,6 +76,7 @@ def test_the_delimiter_is_found(read, delimiter, name):
         "sep=,\n" + TABLE,
         TABLE.replace("city", " CITY "),
         TABLE + "\x1a",
+        'id, "city", n\n007, Zürich, 1\n7, "Paris, TX", 2\nNA, , 3\n, "two\nlines ""x""", 4\n',
     ],
 )
 def test_clutter_changes_nothing(read, text):
@@ -104,6 +105,11 @@ def test_clutter_changes_nothing(read, text):
         ("имя,n\nЯ,1\n".encode("cp1251"), "имя", {"encoding": "cp1251"}, ["Я"]),
         ("k|n\nポ|1\n".encode("shift_jis"), "k", {"encoding": "shift_jis"}, ["ポ"]),
         ("\ufeffa\n\ufeffa\n", None, {"format": "lines"}, ["a", "a"]),
+        ("k\na \n \t\nb\n", "k", {}, ["a ", None, "b"]),
+        ("a \n \t\nb\n", None, {"format": "lines"}, ["a ", None, "b"]),
+        ("a, b\n1,   2\n3,2\n", "b", {}, ["2", "2"]),
+        ('a, b\n"x, ""y"", z\n, w", 2\n', "a", {}, ['x, "y", z\n, w']),
+        ("上海\n北京\n".encode("utf-16-le"), None, {"format": "lines"}, ["上海", "北京"]),
         ("a,b\n", "a", {}, []),
         ("\n\n", "a", {}, []),
         ("", "a", {}, []),
@@ -150,6 +156,7 @@ def test_a_guess_is_announced(read, text, columns, name, expected, warning):
         ('a,"b\n1,2\n', "a", "quote opened on line 1 is never closed"),
         ("a,b\n1,2\n" + "é,1\n" * 2000 + "\0", "a", "line 2003 has a zero byte"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "a", "binary file"),
+        ("city\nZürich\0\nOslo\nZürich\nnew york\n", "city", "binary file"),
         (bytes(range(1, 256)), "a", "binary file"),
         ("a\né\n".encode() + b"\xe9\n", "a", r"line 3 is not UTF-8 \(byte 0xe9\).*--encoding"),
         (b"a\n\x81\n", "a", "line 2 is not UTF-8.*--encoding"),
