@@ -1,0 +1,191 @@
+"""Running notebooks through papermill, in memory, each in a kernel that can be stopped at once."""
+
+import copy
+import logging
+import os
+import subprocess
+import tempfile
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
+from nbformat import NotebookNode
+
+from fpsketch.lab.notebooks import INJECTED, has_tag
+from fpsketch.lab.outputs import tidy
+from fpsketch.lab.parameters import Values
+
+_WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
+_LONGEST_SOCKET_FOLDER = 90  # a Unix socket's path has at most 103 bytes on macOS
+
+# We report failures ourselves. Without a handler, logging would print them a second time.
+logging.getLogger("papermill").addHandler(logging.NullHandler())
+
+
+class NotebookFailed(Exception):
+    """A notebook did not run to its end. The message says where and why."""
+
+
+# A job's place in the list, and the executed notebook or the reason that there is none.
+Outcome = tuple[int, NotebookNode | NotebookFailed]
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    node: NotebookNode
+    overrides: Values
+
+
+class Run:
+    """One execution of a job. Another thread may `stop` it."""
+
+    def __init__(self, job: Job, on_cell: Callable[[], Any] = lambda: None) -> None:
+        self._job = job
+        self._on_cell = on_cell
+        self._stopped = threading.Event()
+        self._kernel: _Kernel | None = None
+        self._cells = [cell for cell in job.node.cells if not has_tag(cell, INJECTED)]
+        self._position = 0  # of the running cell, from 1
+
+    def execute(self, cwd: Path | None = None) -> NotebookNode:
+        """The executed notebook, tidied. The kernel starts in `cwd`, or in the current folder."""
+        source = copy.deepcopy(self._job.node)
+        source.cells = copy.deepcopy(self._cells)
+        with tempfile.TemporaryDirectory(prefix="fpsketch-") as scratch:
+            self._kernel = kernel = _Kernel(Path(scratch), cwd)
+            try:
+                executed = papermill.execute_notebook(
+                    source,
+                    None,
+                    parameters=self._job.overrides,
+                    kernel_name="python3",
+                    language="python",
+                    progress_bar=False,
+                    km=kernel,
+                    on_cell_start=self._starting,
+                    on_cell_executed=self._executed,
+                )
+            except papermill.PapermillExecutionError as error:  # displayed, but not raised
+                raise NotebookFailed(
+                    f"{self._job.name} shows {error.ename}: {error.evalue}"
+                ) from None
+            except RuntimeError as error:  # the kernel died or never started
+                raise self._failure(f"{error}. {kernel.last_words()}") from None
+            finally:
+                kernel.close()
+        self._check_widgets(executed)
+        return tidy(executed)
+
+    def stop(self) -> None:
+        self._stopped.set()
+        if self._kernel:
+            self._kernel.kill()
+
+    def _starting(self, cell: NotebookNode, **_: Any) -> None:
+        if self._stopped.is_set():  # `stop` came before there was a process to kill
+            raise self._failure("stopped")
+        if not has_tag(cell, INJECTED):
+            self._position += 1
+            self._on_cell()
+
+    def _executed(self, execute_reply: dict[str, Any], **_: Any) -> None:
+        # papermill would take `sys.exit()` for success, and skip the remaining cells.
+        reply = execute_reply["content"]
+        if reply["status"] == "error":
+            raise self._failure(f"{reply['ename']}: {reply['evalue']}")
+
+    def _check_widgets(self, executed: NotebookNode) -> None:
+        """An exception in a widget's function goes into the widget, not into the cell."""
+        saved = executed.metadata.get("widgets", {}).get(_WIDGET_STATE, {})
+        for model in saved.get("state", {}).values():
+            for output in model["state"].get("outputs", []):
+                if output["output_type"] == "error":
+                    problem = f"{output['ename']}: {output['evalue']}"
+                    raise NotebookFailed(f"{self._job.name} failed in a widget: {_short(problem)}")
+
+    def _failure(self, problem: str) -> NotebookFailed:
+        place = "before its first cell"
+        if self._position:
+            first_line = self._cells[self._position - 1].source.strip().partition("\n")[0]
+            place = f"in cell {self._position} of {len(self._cells)} ({_short(first_line, 50)})"
+        return NotebookFailed(f"{self._job.name} failed {place}: {_short(problem)}")
+
+
+def run_here(
+    jobs: Sequence[Job], at_once: int, on_cell: Callable[[], Any] = lambda: None
+) -> Generator[Outcome, None, None]:
+    """Run jobs on this machine, and yield each as it ends. Closing this kills their kernels."""
+    runs = [Run(job, on_cell) for job in jobs]
+    pool = ThreadPoolExecutor(at_once)
+    try:
+        futures = {pool.submit(run.execute): index for index, run in enumerate(runs)}
+        for future in as_completed(futures):
+            index = futures.pop(future)
+            try:
+                yield index, future.result()
+            except NotebookFailed as failure:
+                yield index, failure
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for run in runs:
+            run.stop()
+        pool.shutdown()
+
+
+def _short(text: str, limit: int = 300) -> str:
+    line = " ".join(text.split())
+    return line if len(line) <= limit else line[: limit - 3] + "..."
+
+
+class _Kernel(AsyncKernelManager):
+    """A kernel of this very Python, whatever kernels and IPython profile the user has installed.
+
+    If this process dies, ipykernel notices and exits.
+    """
+
+    def __init__(self, scratch: Path, cwd: Path | None) -> None:
+        # Unix sockets are private, and kernels that start together cannot race for a port.
+        sockets = os.name == "posix" and len(os.fsencode(scratch)) <= _LONGEST_SOCKET_FOLDER
+        super().__init__(
+            kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
+            connection_file=str(scratch / "k.json"),
+            transport="ipc" if sockets else "tcp",
+        )
+        self._scratch, self._cwd = scratch, cwd
+        self._client: Any = None
+
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        # Files in the current folder must not shadow modules, and figures are drawn inline.
+        options["extra_arguments"] += ["--InteractiveShellApp.ignore_cwd=True", "--log-level=ERROR"]
+        env = os.environ | {"IPYTHONDIR": str(self._scratch), "PYTHONSAFEPATH": "1"}
+        env.pop("MPLBACKEND", None)
+        with open(self._scratch / "log", "wb") as log:
+            await super().start_kernel(
+                **options, cwd=self._cwd, env=env, stdout=subprocess.DEVNULL, stderr=log
+            )
+
+    def client(self, **options: Any) -> Any:
+        self._client = super().client(**options)
+        return self._client
+
+    def kill(self) -> None:
+        if process := getattr(self.provisioner, "process", None):
+            process.kill()
+
+    def close(self) -> None:
+        if self._client:
+            self._client.stop_channels()
+        if self.has_kernel:
+            run_sync(self.shutdown_kernel)(now=True)
+
+    def last_words(self) -> str:
+        log = self._scratch / "log"
+        return log.read_text(errors="replace").strip().rpartition("\n")[2] if log.exists() else ""

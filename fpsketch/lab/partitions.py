@@ -1,0 +1,57 @@
+"""Sketching a Dask column where its partitions lie."""
+
+import copy
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+from fpsketch.core.sketch import Sketch
+
+S = TypeVar("S", bound=Sketch)
+
+
+def sketch_column(column: Any, empty: S, *, client: Any = None, **assumptions: bool) -> S:
+    """Feed each partition of a Dask Series to a copy of `empty`, and merge the copies.
+
+    Only sketches travel between workers. They merge in the order of the partitions, so the result
+    does not depend on the workers. It is right where the sketch's `merge` is: always for
+    `StableSketch`, in random order for `RandF2`, and for `HoldSketch` if no key is in two
+    partitions, which `disjoint=True` promises. Without `client`, Dask's default scheduler runs it.
+
+    >>> import dask.dataframe as dd
+    >>> import pandas as pd
+    >>> from fpsketch import HoldSketch
+    >>> column = dd.from_pandas(pd.Series([1, 1, 2, 3, 3, 3]), npartitions=2)
+    >>> sketch_column(column, HoldSketch(2), disjoint=True).estimate()
+    Estimate(14, low=14, high=14)
+    """
+    if not isinstance(empty, Sketch) or not hasattr(empty, "merge"):
+        raise TypeError(f"{empty!r} is not a StableSketch, RandF2 or HoldSketch, which can merge")
+    if empty.count or empty.skipped:
+        raise ValueError("the sketch must be empty, or every partition would count its items again")
+    if not hasattr(column, "to_delayed") or getattr(column, "ndim", None) != 1:
+        raise TypeError(f"expected one Dask column, such as frame['key']; got {type(column)}")
+    _merged(empty, empty, assumptions)  # refuses an unknown keyword before any work is done
+
+    from dask import delayed
+
+    parts = [delayed(_fed)(empty, partition) for partition in column.to_delayed()]
+    while len(parts) > 1:
+        pairs = zip(parts[::2], parts[1::2], strict=False)
+        odd_one = parts[-1:] if len(parts) % 2 else []
+        parts = [delayed(_merged)(first, second, assumptions) for first, second in pairs] + odd_one
+    return parts[0].compute(scheduler=client)
+
+
+# Dask may run a task again, so a task must not change its arguments.
+
+
+def _fed(empty: S, items: Iterable[Any]) -> S:
+    sketch = copy.deepcopy(empty)
+    sketch.update(items)
+    return sketch
+
+
+def _merged(first: Any, second: Any, assumptions: dict[str, bool]) -> Any:
+    sketch = copy.deepcopy(first)
+    sketch.merge(second, **assumptions)
+    return sketch

@@ -1,0 +1,177 @@
+"""`fpsketch sweep`: one notebook at every point of a grid, and a table of the results."""
+
+import csv
+import hashlib
+import io
+import itertools
+import json
+import math
+import re
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from nbformat import NotebookNode
+from tqdm import tqdm
+
+from fpsketch.lab import cluster, outputs, parameters
+from fpsketch.lab.execution import Job, NotebookFailed, run_here
+from fpsketch.lab.notebooks import Notebook, library_digest, select, write
+from fpsketch.lab.parameters import Values
+from fpsketch.lab.reproduce import check_writable, say
+
+MOST_POINTS = 10_000
+_CLAIM = ["result", "part", "status", "evidence"]
+_LAST = ["notebook", "error"]
+
+
+@dataclass
+class _Point:
+    job: Job
+    values: Values  # of every parameter, the defaults too
+    path: Path  # of its executed notebook
+    fingerprint: str  # of everything that its result depends on
+    error: str = "not run"
+    verdicts: list[NotebookNode] = field(default_factory=list)
+    headlines: dict[str, float] = field(default_factory=dict)
+
+    def finish(self, executed: NotebookNode) -> None:
+        executed.metadata["fpsketch"] = {"fingerprint": self.fingerprint}
+        outputs.save(executed, self.path, self.path.parent / "figures")
+        self.verdicts, self.headlines = outputs.verdicts(executed), outputs.headlines(executed)
+        self.error = ""
+
+    def resume(self) -> None:
+        """Take the result of an earlier sweep, if it is the result of this very point."""
+        try:
+            stored = Notebook.read(self.path).node
+        except (OSError, ValueError):
+            return
+        if stored.metadata.get("fpsketch", {}).get("fingerprint") == self.fingerprint:
+            self.finish(stored)  # puts back any figure that was deleted
+
+
+def sweep(wanted: str, grid: Sequence[str], out: Path, scheduler: str | None, at_once: int) -> int:
+    """Run the points that `out` lacks, write `results.csv`, and return the number that failed."""
+    [notebook] = select([wanted])
+    points = _points(notebook, grid, out)
+    check_writable(out)
+    for point in points:
+        point.resume()
+    missing = [point for point in points if point.error]
+    jobs = [point.job for point in missing]
+    if scheduler is None or not jobs:
+        outcomes = run_here(jobs, at_once)
+    else:
+        outcomes = cluster.run_on(scheduler, jobs, [_input(p.values) for p in missing], say)
+
+    say(f"{len(points)} point{'s' * (len(points) > 1)} of {notebook.name}, {len(jobs)} to run")
+    try:
+        with (
+            tqdm(total=len(jobs), unit="point", disable=None, leave=False) as bar,
+            closing(outcomes),
+        ):
+            for done, (index, outcome) in enumerate(outcomes, 1):
+                point = missing[index]
+                try:
+                    if isinstance(outcome, NotebookFailed):
+                        raise outcome
+                    point.finish(outcome)
+                except (NotebookFailed, ValueError) as failure:
+                    point.error = str(failure)
+                bar.update()
+                say(f"[{done}/{len(jobs)}] {point.path.parent.name} {point.error}".rstrip())
+    finally:
+        write(out / "results.csv", _table(points, out).encode(errors="backslashreplace"))
+    return sum(bool(point.error) for point in points)
+
+
+def _points(notebook: Notebook, grid: Sequence[str], out: Path) -> list[_Point]:
+    axes = [_axis(text) for text in grid]
+    names = [name for name, _ in axes]
+    parameters.check_names(names, [notebook])
+    size = math.prod(len(texts) for _, texts in axes)
+    if size > MOST_POINTS:
+        raise ValueError(f"the grid has {size:,} points; the limit is {MOST_POINTS:,}")
+    code = [library_digest(), [cell.source for cell in notebook.node.cells]]
+    digests: dict[Path | None, str] = {None: ""}
+    points = {}
+    for texts in itertools.product(*(texts for _, texts in axes)):
+        overrides = parameters.parse(notebook, dict(zip(names, texts, strict=True)))
+        values = parameters.checked(notebook, overrides)
+        if (file := _input(values)) not in digests and file:
+            with open(file, "rb") as data:
+                digests[file] = hashlib.file_digest(data, "sha256").hexdigest()
+        path = out / _label(overrides) / notebook.name
+        job = Job(notebook.name, notebook.node, overrides)
+        points[path] = _Point(job, values, path, _digest([code, values, digests[file]]))
+    return list(points.values())
+
+
+def _axis(text: str) -> tuple[str, list[str]]:
+    name, _, listed = text.partition("=")
+    if not listed:
+        raise ValueError(f"--grid takes NAME=VALUE,VALUE,... such as p=0.5,1.5; got {text!r}")
+    return name.strip(), next(csv.reader([listed], skipinitialspace=True))
+
+
+def _input(values: Values) -> Path | None:
+    """The file that a point reads. By convention, its parameter is called `path`."""
+    file = Path(str(values.get("path", "")))
+    return file if file.is_file() else None
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, default=repr).encode()).hexdigest()
+
+
+def _label(overrides: Values) -> str:
+    """A folder name that is safe, and different for different points, on any file system.
+
+    >>> _label({"p": 0.5, "eps": 0.1})
+    'p=0.5,eps=0.1'
+    >>> _label({"path": "../Sales.csv"})
+    'path=.._sales.csv-...'
+    """
+    label = ",".join(f"{name}={value}" for name, value in overrides.items())
+    parts = (re.sub(r"[^a-z0-9.+_-]|\.$", "_", str(value).lower()) for value in overrides.values())
+    safe = ",".join(map("{}={}".format, overrides, parts))[:100]
+    return safe if safe == label else f"{safe}-{_digest(overrides)[:12]}"
+
+
+def _table(points: list[_Point], out: Path) -> str:
+    """A row per point and verdict. A point without a verdict has one row."""
+    columns = _CLAIM + _LAST
+
+    def add(names: list[str], prefix: str) -> dict[str, str]:
+        """A column for each name, which takes `prefix` if the name is already in use."""
+        added = {}
+        for name in dict.fromkeys(names):
+            added[name] = name
+            while added[name] in columns:
+                added[name] = prefix + added[name]
+            columns.append(added[name])
+        return added
+
+    given = add([name for p in points for name in p.values], "parameter_")
+    measured = add([name for p in points for v in p.verdicts for name in v.numbers], "measured_")
+    headline = add([name for p in points for name in p.headlines], "headline_")
+
+    text = io.StringIO()
+    header = [*given.values(), *_CLAIM, *measured.values(), *headline.values(), *_LAST]
+    table = csv.DictWriter(text, header, lineterminator="\n")
+    table.writeheader()
+    for point in points:
+        row = {given[name]: value for name, value in point.values.items()}
+        row |= {headline[name]: value for name, value in point.headlines.items()}
+        row["notebook"] = "" if point.error else point.path.relative_to(out).as_posix()
+        row["error"] = point.error
+        claims = [
+            {key: verdict[key] for key in _CLAIM}
+            | {measured[name]: value for name, value in verdict.numbers.items()}
+            for verdict in point.verdicts
+        ]
+        table.writerows(row | claim for claim in claims or [{}])
+    return text.getvalue()
