@@ -1,0 +1,76 @@
+# Each target builds the environment that it needs. `make help` lists them.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+EXTRAS = cluster,dev
+PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PINS = --constraint requirements.lock
+READY = $(VENV)/.installed $(VENV)/.compiled
+
+# nbval runs a notebook's cells as separate tests, so a file must stay with one process.
+PYTEST = $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+NBVAL = --nbval --nbval-current-env
+
+.PHONY: figures lab test lint test-install test-seeds test-generic-cpu test-newest bench lock help
+
+figures: $(READY) ## rerun every notebook; refresh figures/ and docs/claims.md
+	$(BIN)/fpsketch reproduce
+
+lab: $(READY) ## open the notebooks in JupyterLab
+	$(BIN)/fpsketch lab
+
+test: lint $(READY) ## lint, then the tests, the doctests and every notebook's stored output
+	$(PYTEST) $(NBVAL) notebooks fpsketch tests
+
+lint: $(VENV)/.installed ## ruff and mypy
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+test-install: $(VENV)/.installed ## install from a wheel and from git, and use the result
+	$(BIN)/python -m pytest -m slow tests/test_install.py
+
+test-seeds: $(READY) ## the same verdicts under bare papermill with another seed and another p
+	$(PYTEST) --dist load -m slow tests/notebooks/test_other_parameters.py
+
+NUMPY_SIMD = import numpy; print(*numpy.show_config('dicts')['SIMD Extensions'].get('found', []))
+test-generic-cpu: $(READY) ## make test on one thread, without this processor's vector instructions
+	NUMBA_CPU_NAME=generic NPY_DISABLE_CPU_FEATURES="$$($(BIN)/python -c "$(NUMPY_SIMD)")" \
+	NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(MAKE) test
+
+test-newest: VENV = .venv-newest
+test-newest: ## every notebook's stored output, on the newest version of each dependency
+	rm -rf $(VENV)
+	$(MAKE) VENV=$(VENV) PINS= $(VENV)/.installed $(VENV)/.compiled
+	$(PYTEST) $(NBVAL) notebooks
+
+bench: $(READY) $(VENV)/.peers ## measure speed and memory beside other libraries
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/csv_file.py
+
+lock: $(VENV)/.installed ## rewrite requirements.lock; add UPGRADE=1 for the newest versions
+	$(PIP) uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --quiet \
+		--no-header --no-annotate $(if $(UPGRADE),--upgrade) --output-file requirements.lock
+
+help: ## this list
+	@sed -n 's/^\([a-z.-]*\):.*## \(.*\)/make \1: \2/p' Makefile
+
+.venv: $(VENV)/.installed ## only build the environment
+
+$(VENV)/.installed: pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
+		"fpsketch needs Python 3.11 or newer: try make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(PIP) $(PINS) --editable ".[$(EXTRAS)]"
+	touch $@
+
+$(VENV)/.peers: $(VENV)/.installed
+	$(PIP) $(PINS) --editable ".[bench]"
+	touch $@
+
+# numba does not notice that a function which a cached kernel calls has changed in another file.
+$(VENV)/.compiled: $(wildcard fpsketch/*/*.py) | $(VENV)/.installed
+	rm -f fpsketch/*/__pycache__/*.nb[ic]
+	touch $@
