@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from fpsketch.core import checks
 from fpsketch.core.batches import Keys
 from fpsketch.core.estimate import Estimate
-from fpsketch.core.hashing import Ids, mix
-from fpsketch.core.jit import inline, kernel
+from fpsketch.core.hashing import Ids
+from fpsketch.core.jit import kernel
 from fpsketch.core.sketch import Sketch
+from fpsketch.core.table import find, refill
 
 Counts = NDArray[np.int64]
 
@@ -49,7 +50,13 @@ class Exact(Sketch):
             self._distinct += new
             ids = ids[read:]
             if len(ids):
-                self._ids, self._counts = _doubled(self._ids, self._counts)
+                self._grow()
+
+    def _grow(self) -> None:
+        size = 2 * len(self._ids)
+        ids, counts = np.empty(size, np.uint64), np.empty(size, np.int64)
+        refill(ids, counts, self._ids, self._counts)
+        self._ids, self._counts = ids, counts
 
     def frequencies(self) -> Counts:
         """The count of every key, largest first."""
@@ -70,21 +77,12 @@ class Exact(Sketch):
         return self._ids.nbytes + self._counts.nbytes
 
 
-@inline
-def _slot(table: Ids, counts: Counts, key: np.uint64) -> int:
-    last = table.size - 1
-    slot = np.int64(mix(key)) & last
-    while counts[slot] and table[slot] != key:
-        slot = (slot + 1) & last
-    return int(slot)
-
-
 @kernel
 def _count(table: Ids, counts: Counts, ids: Ids, room: int) -> tuple[int, int]:
     """Count until a new key finds no room. Returns the IDs read and the new keys among them."""
     new = 0
     for i, key in enumerate(ids):
-        slot = _slot(table, counts, key)
+        slot = find(table, counts, key)
         if counts[slot] == 0:
             if new == room:
                 return i, new
@@ -92,12 +90,3 @@ def _count(table: Ids, counts: Counts, ids: Ids, room: int) -> tuple[int, int]:
             new += 1
         counts[slot] += 1
     return ids.size, new
-
-
-@kernel
-def _doubled(table: Ids, counts: Counts) -> tuple[Ids, Counts]:
-    new_table, new_counts = np.zeros(2 * table.size, np.uint64), np.zeros(2 * table.size, np.int64)
-    for old in np.flatnonzero(counts):
-        slot = _slot(new_table, new_counts, table[old])
-        new_table[slot], new_counts[slot] = table[old], counts[old]
-    return new_table, new_counts

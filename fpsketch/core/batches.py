@@ -28,9 +28,37 @@ class Keys:
     def __len__(self) -> int:
         return len(self.ids)
 
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.items(np.arange(len(self))))
+
     def __getitem__(self, part: slice) -> "Keys":
         start, stop, _ = part.indices(len(self))
         return Keys(self.ids[start:stop], lambda positions: self.items(positions + start))
+
+
+def pieces(keys: Keys, room: Callable[[], int]) -> Iterator[Keys]:
+    """Cut a batch so that no piece is longer than `room()` is when its turn comes.
+
+    An algorithm that acts at set times in the stream then acts at the same ones in any batching.
+    """
+    start = 0
+    while start < len(keys):
+        piece = keys[start : start + room()]
+        start += len(piece)
+        yield piece
+
+
+def id_keys(ids: Ids) -> Keys:
+    """IDs as a batch, for one summary to pass to another."""
+    return _present(ids, None, lambda positions: ids[positions].view(np.int64).tolist())
+
+
+def all_ids(items: Iterable[Any]) -> Ids:
+    """The IDs of a few items that are looked up rather than streamed."""
+    parts = list(batches(items))
+    if any(keys.skipped for keys in parts):
+        raise ValueError("a missing value is not a key, so it cannot be looked up")
+    return np.concatenate([np.empty(0, np.uint64), *(keys.ids for keys in parts)])
 
 
 def _present(ids: Ids, missing: Mask | None, items: Callable[[Any], list[Any]]) -> Keys:
@@ -198,10 +226,12 @@ def _arrow_ids(array: Any) -> tuple[Ids, Mask | None]:
         return rules.chained_ids(rules.TUPLE, columns), nulls
     if test.is_dictionary(kind):
         return _arrow_ids(array.dictionary_decode())
-    if test.is_integer(kind) or test.is_boolean(kind):
-        # NumPy would turn integers with gaps into floats.
-        filled = array if nulls is None else array.fill_null(pa.scalar(0).cast(kind))
-        return _array_ids(filled.to_numpy(zero_copy_only=False))[0], nulls
+    if test.is_boolean(kind):
+        return _arrow_ids(array.cast(pa.int8()))
+    if test.is_integer(kind):
+        # `to_numpy` would import pandas, and turn integers with gaps into floats.
+        values = np.frombuffer(array.buffers()[1], str(kind), array.offset + len(array))
+        return _array_ids(values[array.offset :])[0], nulls
     if test.is_date(kind):
         return _array_ids(array.to_numpy(zero_copy_only=False).astype("M8[D]"))
     if test.is_floating(kind) or test.is_timestamp(kind) or test.is_duration(kind):

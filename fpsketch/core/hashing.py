@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from fpsketch.core.jit import inline, kernel
+from fpsketch.core.jit import inline, intrinsic, kernel
 
 Ids = NDArray[np.uint64]
 

@@ -4,6 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
+
+# Untyped, because callers do not pass the first argument that an intrinsic declares.
+intrinsic: Callable[..., Any] = numba.extending.intrinsic
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:

@@ -15,11 +15,10 @@ from uuid import UUID
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from fpsketch.core.hashing import GOLDEN, Ids, chain, derive, mix
-from fpsketch.core.jit import inline, kernel
+from fpsketch.core.jit import inline, intrinsic, kernel
 
 TEXT, BYTES, FLOAT, RATIO, DATE, NAIVE, AWARE, DURATION, TIME, GUID, TUPLE = (
     np.uint64(tag) for tag in range(1, 12)
