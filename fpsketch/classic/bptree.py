@@ -1,0 +1,200 @@
+"""BPTree (Theorem 9): heavy hitters of F_2, found by learning a hashed label bit by bit.
+
+Braverman, Chestnut, Ivkin, Nelson, Wang and Woodruff, "BPTree: an l2 heavy hitters algorithm using
+constant memory", 2017. HH1 finds one very heavy key given sqrt(F_2); HH2 guesses that by doubling;
+BPTree hashes keys into buckets so that each heavy hitter is very heavy in its own.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpsketch.classic.countsketch import CountSketch
+from fpsketch.core import checks
+from fpsketch.core.batches import Keys, id_keys
+from fpsketch.core.hashing import Ids, bucket, chain, derive, hash_ids, mix
+from fpsketch.core.jit import inline, kernel
+from fpsketch.core.sketch import Summary
+
+FIRST_THRESHOLD = 1 / 8  # c: round r ends at c * sigma * beta^r
+DECAY = 3 / 4  # beta
+MAX_ROUNDS = 60
+TRACKERS = 8  # signed counters that follow F_2 in HH2
+
+LEARNER = np.dtype(
+    [
+        ("candidate", np.uint64),  # the last key whose label matched
+        ("bits", np.uint64),  # the label so far, first bit lowest
+        ("x", np.int32, 2),  # signed counts of matching keys, by their next bit
+        ("threshold", np.float32),
+        ("round", np.uint8),
+        ("rounds", np.uint8),
+        ("found", np.bool_),
+    ],
+    align=True,
+)
+
+
+class HH1(Summary):
+    """Finds a key whose frequency is near `sigma` and far above the root of the rest's F_2.
+
+    >>> learner = HH1(sigma=100)
+    >>> learner.update(key for i in range(100) for key in (7, 1000 + i))
+    >>> learner.candidate
+    7
+    """
+
+    def __init__(self, sigma: float, *, seed: int = 0) -> None:
+        super().__init__()
+        self._salt = derive(checks.seed(seed))
+        self._state = np.zeros(1, LEARNER)
+        _start_first(self._state, checks.real("sigma", sigma, 1, 2**31))
+
+    def _feed(self, keys: Keys) -> None:
+        _feed_first(self._state, keys.ids, hash_ids(keys.ids, self._salt))
+
+    def labels(self, ids: Ids) -> Ids:
+        """The hashed labels of these IDs; bit r of a label is learned in round r."""
+        return hash_ids(np.asarray(ids, np.uint64), self._salt)
+
+    @property
+    def bits(self) -> list[int]:
+        """The bits learned so far."""
+        state = self._state[0]
+        return [int(state["bits"]) >> r & 1 for r in range(state["round"])]
+
+    @property
+    def candidate(self) -> int | None:
+        return int(self._state[0]["candidate"]) if self._state[0]["found"] else None
+
+    @property
+    def nbytes(self) -> int:
+        return self._state.nbytes
+
+
+class HH2(Summary):
+    """HH1 without knowing sigma, once in each of `buckets` buckets: one row of a BPTree."""
+
+    BUCKET_BYTES = 2 * LEARNER.itemsize + 4 * TRACKERS + 4
+
+    def __init__(self, buckets: int = 1, *, seed: int = 0) -> None:
+        super().__init__()
+        buckets = checks.integer("buckets", buckets, 1)
+        checks.affordable(buckets * self.BUCKET_BYTES, f"buckets={buckets}")
+        self._salt = derive(checks.seed(seed))
+        self._learners = np.zeros((buckets, 2), LEARNER)  # the older and the newer HH1
+        self._trackers = np.zeros((buckets, TRACKERS), np.int32)
+        self._limits = np.ones(buckets, np.float32)  # the next power of two for F_2 to pass
+
+    def _feed(self, keys: Keys) -> None:
+        _feed_buckets(self._learners, self._trackers, self._limits, keys.ids, self._salt)
+
+    def candidates(self) -> Ids:
+        """One ID from each bucket that saw a key. An integer key is its own ID."""
+        older, newer = self._learners.T
+        return np.where(older["found"], older["candidate"], newer["candidate"])[newer["found"]]
+
+    @property
+    def nbytes(self) -> int:
+        return self._learners.nbytes + self._trackers.nbytes + self._limits.nbytes
+
+
+class BPTree(Summary):
+    """With probability 1 - delta, finds every key with f^2 >= eps^2 F_2, in any order.
+
+    Its frequencies are off by a small share of eps sqrt(F_2).
+
+    >>> tree = BPTree(eps=0.5)
+    >>> tree.update(key for i in range(300) for key in (7, 1000 + i))
+    >>> list(tree.heavy_hitters())
+    [7]
+    """
+
+    def __init__(self, eps: float, delta: float = 0.1, *, seed: int = 0) -> None:
+        super().__init__()
+        self.eps, delta = checks.accuracy(eps, delta)
+        # With this many buckets a row misses a heavy key less than one time in four.
+        buckets = math.ceil(64 / eps**2)
+        rows = math.ceil(math.log(1 / (delta * eps**2), 4))
+        checks.affordable(rows * buckets * HH2.BUCKET_BYTES, f"eps={eps} with delta={delta}")
+        self._rows = [HH2(buckets, seed=int(derive(checks.seed(seed), r))) for r in range(rows)]
+        self._check = CountSketch(buckets, 2 * rows + 1, seed=seed)
+
+    def _feed(self, keys: Keys) -> None:
+        for part in (*self._rows, self._check):
+            part.update(keys)
+
+    def heavy_hitters(self) -> dict[int, float]:
+        """The estimated frequency of each heavy hitter, by ID."""
+        ids = np.unique(np.concatenate([row.candidates() for row in self._rows]))
+        f = self._check.frequencies(id_keys(ids))
+        heavy = f >= 0.75 * self.eps * math.sqrt(self._check.second_moment())
+        return dict(zip(ids[heavy].tolist(), f[heavy].tolist(), strict=True))
+
+    @property
+    def nbytes(self) -> int:
+        return sum(row.nbytes for row in self._rows) + self._check.nbytes
+
+
+@inline
+def _start(learner: Any, sigma: float) -> None:
+    learner.bits = learner.round = learner.x[0] = learner.x[1] = 0
+    learner.found = False
+    learner.rounds = min(3 * int(math.log2(sigma * sigma + 1)), MAX_ROUNDS)
+    learner.threshold = FIRST_THRESHOLD * sigma * DECAY
+
+
+@inline
+def _learn(learner: Any, key: np.uint64, label: np.uint64) -> None:
+    """One update of HH1."""
+    one, r = np.uint64(1), np.uint64(learner.round)
+    if (label ^ learner.bits) & ((one << r) - one):
+        return  # its label differs from the bits so far
+    learner.candidate, learner.found = key, True
+    if r == learner.rounds:
+        return
+    x = learner.x
+    x[(label >> r) & one] += 1 if chain(r, label) & one else -1  # new signs in each round
+    if abs(x[0] + x[1]) >= learner.threshold:
+        learner.bits |= np.uint64(abs(x[1]) > abs(x[0])) << r
+        learner.round += 1
+        learner.threshold *= DECAY
+        x[0] = x[1] = 0
+
+
+@kernel
+def _start_first(state: NDArray[Any], sigma: float) -> None:
+    _start(state[0], sigma)
+
+
+@kernel
+def _feed_first(state: NDArray[Any], ids: Ids, labels: Ids) -> None:
+    for i in range(ids.size):
+        _learn(state[0], ids[i], labels[i])
+
+
+@kernel
+def _feed_buckets(
+    learners: NDArray[Any],
+    trackers: NDArray[np.int32],
+    limits: NDArray[np.float32],
+    ids: Ids,
+    salt: np.uint64,
+) -> None:
+    for key in ids:
+        h = mix(key ^ salt)
+        b, signs, label = bucket(h, limits.size), np.int64(h >> np.uint64(32)), mix(h)
+        squares = 0
+        for j in range(TRACKERS):
+            trackers[b, j] += ((signs >> j) & 1) * 2 - 1
+            squares += trackers[b, j] * trackers[b, j]
+        f2 = squares / TRACKERS
+        if f2 >= limits[b]:
+            while f2 >= limits[b]:
+                limits[b] *= 2
+            learners[b, 0] = learners[b, 1]
+            _start(learners[b, 1], math.sqrt(f2))
+        _learn(learners[b, 0], key, label)
+        _learn(learners[b, 1], key, label)

@@ -1,0 +1,100 @@
+"""CountSketch, plain or with the capped counters of Section 6.3."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpsketch.core import checks
+from fpsketch.core.batches import Keys, all_ids
+from fpsketch.core.hashing import GOLDEN, Ids, bucket, derive, hash_ids
+from fpsketch.core.jit import inline, kernel
+from fpsketch.core.sketch import Summary
+
+Counters = NDArray[np.signedinteger[Any]]
+Cells = NDArray[np.uint32]  # by row and key: twice the index of a counter, plus 1 for the sign +
+
+
+class CountSketch(Summary):
+    """Estimates any key's frequency to within about sqrt(F_2 / width), in any order.
+
+    A counter that reaches the largest value of its `bits` stays there, and reads as infinity.
+    Charikar, Chen and Farach-Colton, "Finding frequent items in data streams", 2002.
+
+    >>> sketch = CountSketch(width=64, bits=8)
+    >>> sketch.update(["a"] * 5 + ["b"] * 500)
+    >>> sketch.frequencies(["a", "b", "c"]).tolist()
+    [5.0, inf, 0.0]
+    """
+
+    def __init__(self, width: int, rows: int = 5, *, seed: int = 0, bits: int = 64) -> None:
+        super().__init__()
+        self.rows, self.width = checks.integer("rows", rows, 1), checks.integer("width", width, 1)
+        if bits not in (8, 16, 32, 64):
+            raise ValueError(f"bits must be 8, 16, 32 or 64, got {bits!r}")
+        checks.affordable(rows * width * bits / 8, f"width={width} with rows={rows}")
+        self._counters = np.zeros(self.rows * self.width, f"int{int(bits)}")
+        self._cap = np.iinfo(self._counters.dtype).max
+        self._salt = derive(checks.seed(seed))
+
+    def _cells(self, ids: Ids) -> Cells:
+        first = np.zeros(len(ids), np.uint32)
+        return locate(hash_ids(ids, self._salt), first, self.rows, self.width)
+
+    def _feed(self, keys: Keys) -> None:
+        _add_all(self._counters, self._cells(keys.ids), self._cap)
+
+    def _values(self) -> NDArray[np.float64]:
+        return np.where(abs(self._counters) < self._cap, self._counters, np.inf)
+
+    def frequencies(self, items: Iterable[Any]) -> NDArray[np.float64]:
+        """For each item, the median of its signed counters."""
+        cells = self._cells(all_ids(items))
+        values = self._values()[cells >> 1]
+        return np.median(np.where((cells & 1) | np.isinf(values), values, 0 - values), axis=0)
+
+    def second_moment(self) -> float:
+        """F_2, as the median over rows of the sum of squared counters."""
+        return float(np.median(np.sum(self._values().reshape(self.rows, -1) ** 2, axis=1)))
+
+    @property
+    def nbytes(self) -> int:
+        return self._counters.nbytes
+
+
+@kernel
+def locate(hashes: NDArray[Any], sketch: NDArray[np.uint32], rows: int, width: int) -> Cells:
+    """The cells of each key, when key i belongs to sketch number `sketch[i]` of one flat array.
+
+    Finding them all before any is touched is faster than doing both in one loop.
+    """
+    cells, multiplier = np.empty((rows, hashes.size), np.uint32), GOLDEN
+    for row in range(rows):
+        for i in range(hashes.size):
+            h = np.uint64(hashes[i]) * multiplier
+            column = np.int64(bucket(h >> np.uint64(32), width))
+            sign = np.int64(h >> np.uint64(31)) & 1
+            cells[row, i] = 2 * ((sketch[i] * rows + row) * width + column) + sign
+        multiplier *= GOLDEN
+    return cells
+
+
+@inline
+def add(counters: Counters, cell: np.uint32, amount: int, cap: int) -> int:
+    """Add `amount` to a key in one row. Returns that row's estimate of it, `cap` for infinity."""
+    index, sign = np.uint64(cell >> 1), 2 * np.int64(cell & 1) - 1
+    value: Any = np.int64(counters[index])
+    if abs(value) >= cap:
+        return cap
+    value += sign * amount
+    if abs(amount) > 1:
+        value = max(-cap, min(value, cap))
+    counters[index] = value
+    return int(sign * value)
+
+
+@kernel
+def _add_all(counters: Counters, cells: Cells, cap: int) -> None:
+    for cell in cells.ravel():
+        add(counters, cell, 1, cap)
