@@ -1,0 +1,96 @@
+"""Algorithm 2, C2Fp (Theorem 8): F_p of a random order stream, given a rough prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsketch.core.batches import Keys, pieces
+from fpsketch.core.estimate import Estimate, EstimateFailed
+from fpsketch.core.hashing import derive
+from fpsketch.core.sketch import Sketch
+from fpsketch.paper.const_fp import Prior
+from fpsketch.paper.large_cont import LargeCont
+from fpsketch.paper.small_approx import SmallApprox
+from fpsketch.paper.small_cont import SmallCont
+
+
+@dataclass(frozen=True)
+class Answer:
+    """An estimate of F_p, and where it came from."""
+
+    value: float
+    source: str  # the component that supplied the (k/2)-th largest value, or all of the answer
+    large_share: float = 0.0  # the share of the k/2 largest values that LargeCont supplied
+
+
+class C2Fp(Sketch):
+    """Within eps of F_p for 9 in 10 random orders, if `prior` is not far too high.
+
+    A prior that is too low costs only memory: it leaves more levels to SmallCont.
+
+    >>> from fpsketch.data.synthetic import stream
+    >>> sketch = C2Fp(1.5, 0.2, Prior(G=5e7, m=160_000))
+    >>> sketch.update(stream([160_000]))  # F_p is 6.4e7
+    >>> sketch.answer().source, round(sketch.answer().value / 6.4e7, 1)
+    ('LargeCont', 1.0)
+    """
+
+    def __init__(
+        self,
+        p: float,
+        eps: float,
+        prior: Prior,
+        *,
+        seed: int = 0,
+        buckets: int | None = None,
+    ) -> None:
+        super().__init__()
+        self.p, self.eps, self.seed = p, eps, seed
+        self.small_cont = SmallCont(p, eps, seed=seed)
+        self.large_cont = LargeCont(p, eps, prior, seed=seed, buckets=buckets)
+        self.small_approx = SmallApprox(p, eps, seed=int(derive(seed, 1)))
+
+    def successor(self) -> "C2Fp":
+        """A new instance that shares this one's LargeCont, and is fed through `follow`.
+
+        LargeCont reads only the latest part of the stream, so a second would repeat its work.
+        """
+        instance = C2Fp(self.p, self.eps, self.large_cont.prior, seed=self.seed)
+        instance.large_cont = self.large_cont
+        instance.small_cont.start_at(self.large_cont.levels)
+        return instance
+
+    def _feed(self, keys: Keys) -> None:
+        for piece in pieces(keys, self.large_cont.steady_for):
+            self.large_cont.update(piece)
+            self.follow(piece)
+
+    def follow(self, piece: Keys) -> None:
+        """Read a piece that LargeCont has just read."""
+        self.small_approx.update(piece)
+        self.small_cont.update(piece)
+        self.small_cont.start_at(self.large_cont.levels)
+
+    def answer(self) -> Answer:
+        if not self.small_approx.failed:
+            return Answer(self.small_approx.estimate().value, "SmallApprox")
+        scaling, large = self.small_cont.scaling, self.large_cont.query()
+        top = scaling.largest(self.small_cont.query(), large)
+        if len(top) < scaling.k // 2 or top[-1] == 0:
+            raise EstimateFailed(
+                f"fewer than k/2 = {scaling.k // 2} scaled frequencies were found; "
+                "the stream is probably not in random order"
+            )
+        source = "LargeCont" if top[-1] in large else "SmallCont"
+        return Answer(float(top[-1] / 2), source, float(np.sum(large >= top[-1]) / len(top)))
+
+    def estimate(self) -> Estimate:
+        return Estimate.within(self.answer().value, self.eps)
+
+    def bytes_by_component(self) -> dict[str, int]:
+        parts = self.small_approx, self.small_cont, self.large_cont
+        return {type(part).__name__: part.nbytes for part in parts}
+
+    @property
+    def nbytes(self) -> int:
+        return sum(self.bytes_by_component().values())

@@ -1,0 +1,169 @@
+"""Section 7, the deterministic algorithm (Theorem 19): the order of the stream is the coin."""
+
+import math
+from itertools import count
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpsketch.classic.exact import Counts, moment
+from fpsketch.core import checks
+from fpsketch.core.batches import Keys, id_keys
+from fpsketch.core.estimate import Estimate
+from fpsketch.core.hashing import Ids
+from fpsketch.core.jit import kernel
+from fpsketch.core.sketch import Sketch
+from fpsketch.core.table import find, power_of_two
+from fpsketch.paper import constants
+from fpsketch.paper.capped_counts import CappedCounts, mark, marked, tick
+from fpsketch.paper.rndfp import RndFp
+
+PRIME_BITS = 16  # s
+SEED_BITS = 64
+
+Flags = NDArray[np.bool_]
+
+
+def extract(ids: NDArray[np.unsignedinteger], counts: Counts, odd: Flags, bits: int) -> int:
+    """Section 7.1.1: the first-arrival parities of the `bits` rarest keys, in order of ID."""
+    rarest = np.lexsort((ids, counts))[:bits]
+    return sum(int(bit) << i for i, bit in enumerate(odd[rarest[np.argsort(ids[rarest])]]))
+
+
+def choose_prime(bits: int) -> int:
+    """One of 2^16 different primes of 31 bits.
+
+    >>> choose_prime(0)
+    1073741827
+    """
+    divisors = np.arange(3, math.isqrt(2**31) + 1, 2)
+    start = 2**30 + (bits << (30 - PRIME_BITS))
+    return next(q for q in count(start + 1, 2) if np.all(q % divisors))
+
+
+class DeterministicFp(Sketch):
+    """F_p for 0 < p < 2 with no seed: within `eps` on a share 1 - delta of all orders.
+
+    It counts the first 16 / delta keys exactly and draws a prime from their arrival times. It
+    counts the next 64 / delta keys modulo that prime, and draws a seed from theirs. All later keys
+    go to a `RndFp` with that seed, and the answer is the sum over these three sets of keys.
+
+    >>> sketch = DeterministicFp(p=0.5)
+    >>> sketch.update(["a"] * 9 + ["b"] * 16)
+    >>> sketch.estimate()
+    Estimate(7, low=7, high=7)
+    """
+
+    def __init__(self, p: float, eps: float = 0.1, delta: float = 0.1) -> None:
+        super().__init__()
+        self.p = constants.moment_order(p)
+        self.eps, self.delta = checks.accuracy(eps, delta)
+        keys_per_bit = math.ceil(1 / min(delta, 0.1))
+        checks.affordable(64 * (PRIME_BITS + SEED_BITS) * keys_per_bit, f"delta={delta}")
+        RndFp(p, eps, delta)  # refuses now what would be refused at the hand-over
+        self._first_room, self._next_room = PRIME_BITS * keys_per_bit, SEED_BITS * keys_per_bit
+        size = power_of_two(1.5 * self._first_room)
+        self._ids, self._counts = np.zeros(size, np.uint64), np.zeros(size, np.int64)
+        self._next = CappedCounts.empty(self._next_room, eps)  # R
+        self._odd = np.zeros(len(self._next.ids), bool)  # by slot, for the table that is filling
+        self.prime: int | None = None
+        self.randomized: RndFp | None = None
+
+    def _feed(self, keys: Keys) -> None:
+        ids, t = keys.ids, self.count
+        if self.prime is None:
+            read, self._first_room = _fill_first(
+                self._ids, self._counts, self._odd, ids, t, self._first_room
+            )
+            if self._first_room:
+                return
+            held = np.flatnonzero(self._counts)
+            bits = extract(self._ids[held], self._counts[held], self._odd[held], PRIME_BITS)
+            self.prime = choose_prime(bits)
+            ids, t = ids[read:], t + read
+        while len(ids):
+            read, self._next_room, others = _route(
+                self._ids, self._counts, self._next, self._odd, ids, t, self.prime, self._next_room
+            )
+            if self.randomized:
+                self.randomized.update(id_keys(others))
+            elif self._next_room == 0:
+                self._hand_over()
+            ids, t = ids[read:], t + read
+
+    def _hand_over(self) -> None:
+        held = self._next.used()
+        seed = extract(self._next.ids[held], self._next.counts[held], self._odd[held], SEED_BITS)
+        self.randomized = RndFp(self.p, self.eps, self.delta, seed=seed)
+
+    def estimate(self) -> Estimate:
+        if self.p == 1:
+            return Estimate.exact(self.count)
+        f = self._next.frequencies(self._next.used(), self.count)
+        exact = moment(self._counts, self.p) + moment(f[f < self._next.cap], self.p)
+        # The keys of the prefix never reach RndFp, so the moments simply add.
+        rest = moment(f[f >= self._next.cap], self.p)
+        rest += self.randomized.estimate().value if self.randomized else 0
+        rough = Estimate.within(rest, self.eps)
+        return Estimate(exact + rough.value, exact + rough.low, exact + rough.high)
+
+    @property
+    def nbytes(self) -> int:
+        prefix = self._ids.nbytes + self._counts.nbytes + self._next.nbytes + self._odd.nbytes
+        return prefix + (self.randomized.nbytes if self.randomized else 0)
+
+
+@kernel
+def _fill_first(
+    table: Ids, counts: Counts, odd: Flags, ids: Ids, start: int, room: int
+) -> tuple[int, int]:
+    """Count until `room` new keys have come. Returns the updates read and the room left."""
+    for i, key in enumerate(ids):
+        slot = find(table, counts, key)
+        if counts[slot] == 0:
+            table[slot], odd[slot] = key, (start + i + 1) % 2
+            room -= 1
+        counts[slot] += 1
+        if room == 0:
+            return i + 1, room
+    return ids.size, room
+
+
+@kernel
+def _route(
+    table: Ids,
+    counts: Counts,
+    R: CappedCounts,
+    odd: Flags,
+    ids: Ids,
+    start: int,
+    prime: int,
+    room: int,
+) -> tuple[int, int, Ids]:
+    """Count the keys of the prefix, adding new ones to R while it has room, and stop as it fills.
+
+    Returns the updates read, the room left, and the updates of all other keys.
+    """
+    residues, capped, stopped, marks, cap = R
+    others, size = np.empty(ids.size, np.uint64), 0
+    for i, key in enumerate(ids):
+        slot = find(table, counts, key)
+        if counts[slot]:
+            counts[slot] += 1
+            continue
+        residue, t = np.uint32(key % np.uint64(prime)), start + i + 1
+        if room or marked(marks, residue):
+            slot = find(residues, capped, residue)
+            if capped[slot]:
+                tick(capped, stopped, slot, cap, t)
+                continue
+        if room == 0:
+            others[size] = key
+            size += 1
+            continue
+        residues[slot], capped[slot], odd[slot] = residue, 1, t % 2
+        mark(marks, residue)
+        room -= 1
+        if room == 0:
+            return i + 1, room, others[:size]
+    return ids.size, room, others[:size]

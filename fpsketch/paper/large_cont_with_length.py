@@ -1,0 +1,134 @@
+"""Algorithm 3, LargeContwLen (Lemma 15): search the levels one after another."""
+
+import math
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from fpsketch.classic.bptree import HH2
+from fpsketch.core import checks
+from fpsketch.core.batches import Keys, id_keys
+from fpsketch.core.estimate import EstimateFailed
+from fpsketch.core.hashing import derive
+from fpsketch.core.sketch import Summary
+from fpsketch.paper import constants
+from fpsketch.paper.hhr import HHR, chunk_length, gap
+from fpsketch.paper.levels import Scaling, Substream, paper_level
+from fpsketch.paper.p_inverse import Floats
+from fpsketch.paper.query_frequency import QueryFrequency
+
+
+@dataclass(frozen=True)
+class Windows:
+    """z_w: the updates spent on one group of buckets in one level."""
+
+    chunk: int  # of HHR
+    query: int  # of QueryFrequency
+
+    @property
+    def length(self) -> int:
+        return constants.HHR_CHUNKS * self.chunk + self.query
+
+
+class LargeContwLen(Summary):
+    """The largest scaled frequencies of the levels where only frequent keys can win.
+
+    `L` is a lower bound on F_p over `m_hat` updates. Each level has k/2 buckets, of which `buckets`
+    are searched side by side: all by default, and 1 in the paper. It takes as many levels as fit
+    into a quarter of `m_hat`, and at least `levels`, with shorter windows if need be.
+    """
+
+    def __init__(
+        self,
+        p: float,
+        eps: float,
+        L: float,
+        m_hat: int,
+        *,
+        seed: int = 0,
+        buckets: int | None = None,
+        levels: int = 0,
+    ) -> None:
+        super().__init__()
+        self.p, self.eps, self.scaling = constants.moment_order(p), eps, Scaling(eps, seed)
+        self.L = checks.real("L", L, 0, math.inf, "[)")
+        self.m_hat = checks.integer("m_hat", m_hat, 1)
+        gamma = self.scaling.k // 2
+        buckets = gamma if buckets is None else checks.integer("buckets", buckets, 1)
+        self.groups = math.ceil(gamma / buckets)
+        self._cells = min(buckets, gamma) * constants.spread(p)
+        checks.affordable(2 * self._cells * HH2.BUCKET_BYTES, f"eps={eps}")
+        self._seed = seed
+        self.plan = self._plan(checks.integer("levels", levels, 0, 256))
+        self.remaining = self.groups * sum(windows.length for windows in self.plan)
+        self._heap = np.empty(0, constants.counter_type(eps))  # rounded logarithms, as in line 18
+        self._steps_done = 0
+        self._step: HHR | QueryFrequency | None = self._next_search()
+
+    def windows(self, level: int) -> Windows:
+        """What it takes to find and measure the rarest key that can matter in this level."""
+        q = gap(self.m_hat, self.L * 2.0**-level / constants.PRIOR_MARGIN, self.p)
+        load = self.scaling.share(level) / (self.groups * self._cells)
+        occurrences = constants.query_occurrences(self.p, self.eps, level)
+        return Windows(chunk_length(q, load), math.ceil(q * occurrences))
+
+    def _plan(self, at_least: int) -> list[Windows]:
+        budget = constants.SEARCH_SHARE * self.m_hat / self.groups
+        plan, used = [], 0
+        for level in count():
+            windows = self.windows(level)
+            if level >= at_least and used + windows.length > budget:
+                break
+            plan.append(windows)
+            used += windows.length
+        shrink = min(1, budget / max(used, 1))
+        return [Windows(math.ceil(w.chunk * shrink), math.ceil(w.query * shrink)) for w in plan]
+
+    @property
+    def w0(self) -> int:
+        """The paper's name for the first level that is left to SmallCont."""
+        return paper_level(len(self.plan), self.L)
+
+    def _substream(self) -> Substream:
+        return Substream(self.scaling, *divmod(self._steps_done, self.groups), self.groups)
+
+    def _next_search(self) -> HHR | None:
+        part = self._substream()
+        if part.level == len(self.plan):
+            return None
+        seed = int(derive(self._seed, self.m_hat, self._steps_done))
+        return HHR(self.plan[part.level].chunk, self._cells, seed=seed, substream=part)
+
+    def _feed(self, keys: Keys) -> None:
+        start = 0
+        while self._step and start < len(keys):
+            piece = keys[start : start + self._step.remaining]
+            self._step.update(piece)
+            start += len(piece)
+            if self._step.remaining == 0:
+                self._step = self._after(self._step)
+        self.remaining -= start
+
+    def _after(self, step: HHR | QueryFrequency) -> HHR | QueryFrequency | None:
+        part = self._substream()
+        if isinstance(step, HHR):  # line 16: measure what line 14 found
+            found = id_keys(step.candidates())
+            return QueryFrequency(found, self.plan[part.level].query, substream=part)
+        v, copies = self.scaling.v(step.ids), self.scaling.copies(part.level)
+        values = self.scaling.top(step.rates() ** self.p, v, copies)
+        logs = np.rint(np.log(values[values > 0]) * constants.HEAP_STEPS / self.eps)
+        self._heap = self.scaling.largest(self._heap, logs).astype(self._heap.dtype)
+        self._steps_done += 1
+        return self._next_search()
+
+    def query(self, m: int) -> Floats:
+        """The k/2 largest values of (X f)^p in its levels, for a stream of `m` updates."""
+        if self.remaining:
+            raise EstimateFailed(f"the stream ended {self.remaining:,} updates before the search")
+        return np.exp(self._heap * (self.eps / constants.HEAP_STEPS)) * float(m) ** self.p
+
+    @property
+    def nbytes(self) -> int:
+        plan = 16 * len(self.plan)
+        return plan + self._heap.nbytes + (self._step.nbytes if self._step else 0)

@@ -1,0 +1,70 @@
+"""What `k` fixed positions of a random order stream reveal: Lemmas 11, 12 and 22 to 26.
+
+`f` is the frequency vector of the whole stream, and logarithms are natural.
+"""
+
+import math
+
+import numpy as np
+from scipy import stats
+
+from fpsketch.classic.exact import Counts, moment
+
+
+def window(f: Counts, k: int, seed: int) -> Counts:
+    """The frequency vector of `k` positions of a random order, drawn without making the order."""
+    rng = np.random.default_rng(seed)
+    positions = rng.choice(f.sum(), k, replace=False)
+    return np.bincount(np.searchsorted(np.cumsum(f), positions, "right"), minlength=len(f))
+
+
+def lemma11(f: Counts, k: int) -> float:
+    """An upper bound on the mean of the window's F_2."""
+    return k + (k / f.sum()) ** 2 * moment(f, 2)
+
+
+def lemma12(f: Counts, k: int, c4: float) -> float:
+    """An upper bound on the F_2 of 99 in 100 disjoint windows."""
+    return c4 * (k + 4 * (k / f.sum()) ** 2 * moment(f, 2))
+
+
+def lemma22(share: float, k: int, delta: float) -> float:
+    """How far a key's share of the window strays from `share`, but for probability 2 delta.
+
+    Lemma 23 is the same bound for the share of a set of keys.
+    """
+    root = math.sqrt(math.log(1 / delta) / k)
+    return 4 * root * max(math.sqrt(share), root)
+
+
+def lemma24(f: Counts, k: int) -> tuple[float, float]:
+    """The two bounds on the mean number of distinct keys in the window, in the printed order."""
+    m = f.sum()
+    return float(np.sum(1 - (1 - k / (m - f)) ** f)), float(np.sum(1 - (1 - k / m) ** f))
+
+
+def mean_distinct(f: Counts, k: int) -> float:
+    """That mean itself."""
+    counts, keys = np.unique(f, return_counts=True)
+    return float(np.sum(keys * (1 - stats.hypergeom.pmf(0, f.sum(), counts, k))))
+
+
+def lemma25(f: Counts, k: int, p: float, delta: float) -> float:
+    """The printed lower bound on the window's F_p. It is false for p < 1."""
+    m, log = int(f.sum()), math.log(20 * len(f) / delta)
+    return min(1, 5 * (m / k) ** 2 * log ** (1 - p)) * (k / (5 * m)) ** p * moment(f, p) - 4 * log
+
+
+def lemma25_concave(f: Counts, k: int, p: float, delta: float) -> float:
+    """A lower bound on the window's F_p for p <= 1.
+
+    Give each update of key i the weight f_i^(p-1), at most 1. By concavity the window's F_p is at
+    least its total weight, whose mean is (k/m) F_p; Chernoff's bound does the rest.
+    """
+    return k / (2 * f.sum()) * moment(f, p) - math.log(1 / delta)
+
+
+def lemma26(f: Counts, k: int, p: float, delta: float) -> float:
+    """An upper bound on the window's F_p for 1 <= p <= 2."""
+    log = math.log(20 * len(f) / delta)
+    return (17 * log) ** p * (k / f.sum() * moment(f, p) + 4 * log)

@@ -1,0 +1,63 @@
+"""Algorithm 6, QueryFrequency (Proposition 18)."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fpsketch.classic.exact import Counts
+from fpsketch.core import checks
+from fpsketch.core.batches import Keys, all_ids
+from fpsketch.core.hashing import Ids
+from fpsketch.core.jit import kernel
+from fpsketch.core.sketch import Summary
+from fpsketch.core.table import find, power_of_two, refill, slots_of
+from fpsketch.paper.levels import Substream
+from fpsketch.paper.p_inverse import Floats
+
+
+class QueryFrequency(Summary):
+    """Counts a few given keys over the next `window` updates, and reads no further.
+
+    In random order, a key that is expected log(1 / delta) / eps^2 times in the window has its
+    rate measured to within a few eps. If the keys lie in one `substream`, the rest is skipped.
+
+    >>> query = QueryFrequency(["a", "z"], window=4)
+    >>> query.update(["a", "b", "a", "c", "a", "a"])
+    >>> query.rates().tolist()
+    [0.5, 0.0]
+    """
+
+    def __init__(
+        self, items: Iterable[Any], window: int, *, substream: Substream | None = None
+    ) -> None:
+        super().__init__()
+        self.window = self.remaining = checks.integer("window", window, 1)
+        self.ids = all_ids(items)
+        self._substream = substream
+        size = power_of_two(2 * len(self.ids) + 1)
+        self._table, self._counts = np.empty(size, np.uint64), np.empty(size, np.int64)
+        # Counts start at 1, since 0 marks a free slot.
+        refill(self._table, self._counts, self.ids, np.ones(len(self.ids), np.int64))
+
+    def _feed(self, keys: Keys) -> None:
+        ids = keys.ids[: self.remaining]
+        self.remaining -= len(ids)
+        _count(self._table, self._counts, self._substream.select(ids) if self._substream else ids)
+
+    def rates(self) -> Floats:
+        """Each key's share of the window. All are 0 if the stream ended before the window did."""
+        counts = self._counts[slots_of(self._table, self._counts, self.ids)] - 1
+        return counts * (self.remaining == 0) / self.window
+
+    @property
+    def nbytes(self) -> int:
+        return self.ids.nbytes + self._table.nbytes + self._counts.nbytes
+
+
+@kernel
+def _count(table: Ids, counts: Counts, ids: Ids) -> None:
+    for key in ids:
+        slot = find(table, counts, key)
+        if counts[slot]:
+            counts[slot] += 1

@@ -1,0 +1,40 @@
+"""Algorithm 7, SmallApprox: the answer for streams too short to sample."""
+
+from fpsketch.classic.stable import StableSketch
+from fpsketch.core.batches import Keys
+from fpsketch.core.estimate import Estimate, EstimateFailed
+from fpsketch.core.sketch import Sketch
+from fpsketch.paper import constants
+
+
+class SmallApprox(Sketch):
+    """A stable sketch that gives up, and frees its memory, once its counters could grow long.
+
+    >>> sketch = SmallApprox(p=0.5)
+    >>> sketch.update(range(10_000))
+    >>> sketch.failed, sketch.nbytes
+    (True, 0)
+    """
+
+    def __init__(self, p: float, eps: float = 0.1, *, seed: int = 0) -> None:
+        super().__init__()
+        self._sketch: StableSketch | None = StableSketch(p, eps, constants.SMALL_DELTA, seed=seed)
+
+    def _feed(self, keys: Keys) -> None:
+        if self._sketch and self.count + len(keys) <= constants.SMALL_STREAM:
+            self._sketch.update(keys)
+        else:
+            self._sketch = None
+
+    @property
+    def failed(self) -> bool:
+        return self._sketch is None
+
+    def estimate(self) -> Estimate:
+        if self._sketch is None:
+            raise EstimateFailed(f"SmallApprox holds at most {constants.SMALL_STREAM:,} updates")
+        return self._sketch.estimate()
+
+    @property
+    def nbytes(self) -> int:
+        return self._sketch.nbytes if self._sketch else 0
