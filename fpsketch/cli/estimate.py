@@ -152,7 +152,7 @@ def _read(columns: Iterable[Any], sketches: list[Summary], method: str) -> None:
     for column in columns:
         for keys in batches(column):  # hashed once for all the readers
             for reader in readers:
-                reader.update(keys)  # type: ignore[arg-type]
+                reader.update(keys)
         gc.collect(0)  # by itself it seldom runs now, and memory must stay flat
     if order is not None and not (result := order.result()).looks_random:
         _warn(

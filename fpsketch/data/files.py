@@ -61,6 +61,8 @@ def read_keys(
     names = (columns,) if isinstance(columns, str) else tuple(() if columns is None else columns)
     if not all(isinstance(name, str) for name in names):
         raise ValueError(f"columns must be names, or positions such as '@1'; got {columns!r}")
+    if len(set(names)) < len(names):
+        raise ValueError("a column is named twice")
     request = Request(
         columns=names,
         format=None if format is None else checks.one_of("format", format, FORMATS),
@@ -218,7 +220,7 @@ class _Kinds:
             self._seen.update((i, is_text) for is_text in _are_text(column))
             if not self._warned and {(i, True), (i, False)} <= self._seen:
                 self._warned = True
-                warn('the key is text in some rows read and not in others; "7" and 7 count apart')
+                warn('some keys read so far are text and others are not; "7" and 7 count apart')
 
 
 def _are_text(column: pa.Array) -> Iterator[bool]:

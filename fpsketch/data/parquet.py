@@ -22,10 +22,8 @@ def read_parquet(stream: IO[bytes], request: Request) -> Iterator[list[pa.Array]
         schema = file.schema_arrow
         names = [_name(schema, i) for i in find_columns(request.columns, schema.names)]
         for batch in file.iter_batches(_ROWS, columns=list(set(names)), use_threads=False):
-            columns = [batch[name] for name in names]
-            for column in columns:
-                column.validate(full=True)  # Parquet's strings are not checked to be UTF-8
-            yield columns
+            batch.validate(full=True)  # pyarrow does not check that strings are UTF-8
+            yield [_plain(batch[name]) for name in names]
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise ReadError(
             f"the Parquet file is truncated or damaged ({str(error).strip()})"
@@ -39,6 +37,13 @@ def _name(schema: pa.Schema, index: int) -> str:
     if not _holds_keys(field.type):
         raise ReadError(f"the column {quoted(field.name)} is a {field.type}, which cannot be a key")
     return str(field.name)
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    """The stored values, for the types whose Python form is no key or loses digits."""
+    if isinstance(column, pa.ExtensionArray):
+        return column.storage
+    return column.view(pa.duration("ns")) if column.type == pa.time64("ns") else column
 
 
 def _holds_keys(kind: pa.DataType) -> bool:

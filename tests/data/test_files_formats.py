@@ -14,6 +14,7 @@ import tracemalloc
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -220,6 +221,20 @@ def test_parquet_keeps_its_types(saved):
         assert keys(path, name) == pa.array(columns[name]).to_pylist()
     assert keys(path, ["real", "day"]) == [None, {"real": 0.5, "day": day}, None]
     assert keys(saved(parquet({"only": [1, 2]}))) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.array([1, 2, 1], pa.time64("ns")),
+        pa.array(pd.arrays.IntervalArray.from_tuples([(0, 1), (0, 2), (0, 1)])),
+        pa.array([-1, None, 2, -1], pa.int8()),
+        pa.array([True, None, False, True]),
+    ],
+    ids=lambda column: str(column.type),
+)
+def test_parquet_values_are_told_apart(saved, column):
+    assert counted(saved(parquet({"k": column}))).frequencies().tolist() == [2, 1]
 
 
 def test_files_of_different_formats_are_one_stream(saved):

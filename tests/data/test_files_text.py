@@ -199,6 +199,7 @@ def test_the_size_limit(read):
         ({"encoding": "zip"}, "encoding must be"),
         ({"delimiter": "::"}, "delimiter must be"),
         ({"header_row": -1}, "header_row must be"),
+        ({"columns": ["a", "a"]}, "named twice"),
         ({"columns": [0]}, "columns must be names"),
         ({"columns": "a", "format": "lines"}, "has no columns"),
         ({"delimiter": ",", "format": "jsonl"}, "has no delimiter"),
