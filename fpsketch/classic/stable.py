@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpsketch.classic.stable_estimators import MIN_ROWS, errors, estimator, rows_needed
+from fpsketch.classic.stable_estimators import MIN_ROWS, central, estimator, rows_needed
 from fpsketch.classic.stable_law import SMALL_P, Floats, law
 from fpsketch.classic.stable_rows import merge_scaled, project, project_scaled
 from fpsketch.core import checks
@@ -27,7 +27,7 @@ class StableSketch(Saveable):
     `skewed=False` is the symmetric sketch of Indyk (JACM 2006). The default is Li's Compressed
     Counting (SODA 2009): maximally skewed variates, which need far fewer rows near p = 1, and at
     p = 1 just count. Sketches of one p share 73 KiB of tables, which `nbytes` leaves out. The
-    tables' resolution limits the accuracy to about 0.1%.
+    tables' resolution limits the accuracy to about 0.2%.
 
     >>> sketch = StableSketch(0.5)
     >>> sketch.update(list(range(1000)) * 4)  # F_0.5 = 2,000
@@ -107,11 +107,10 @@ class StableSketch(Saveable):
         levels = self.p * np.log(np.maximum(np.abs(self._sums), 1e-300))
         if self.p < SMALL_P:
             levels += self._scales
-        statistic = estimator(self.p, self.skewed).statistic(np.sign(self._sums), levels)
-        median, lowest, highest = errors(self.p, self.skewed, self.rows, self.delta)
+        solve = estimator(self.p, self.skewed).solve
+        value, high, low = solve(np.sign(self._sums), levels, central(self.delta))
         rounding = 1e-14 + min(self.count, 2**40) * 2.0**-53  # the larger error very near p = 1
-        offsets = (median, highest + rounding, lowest - rounding)
-        return Estimate(*(math.exp(statistic - offset) for offset in offsets))
+        return Estimate(math.exp(value), math.exp(low - rounding), math.exp(high + rounding))
 
     def merge(self, other: "StableSketch") -> None:
         """Add the stream that `other` has read. The streams may share keys, in any way.
@@ -143,8 +142,9 @@ class StableSketch(Saveable):
     @classmethod
     def _restore(cls, fields: Fields, arrays: Arrays) -> Self:
         names = ("p", "eps", "delta", "seed", "skewed")
-        sketch = cls(**{name: fields[name] for name in names}, rows=len(arrays["sums"]))
-        sketch._sums = stored(arrays, "sums", np.float64, sketch.rows)
+        sums = stored(arrays, "sums", np.float64, arrays["sums"].size)
+        sketch = cls(**{name: fields[name] for name in names}, rows=sums.size)
+        sketch._sums = sums
         sketch._scales = stored(arrays, "scales", np.float64, len(sketch._scales))
         valid_scales = np.isfinite if fields["count"] else np.isneginf
         if not (np.isfinite(sketch._sums).all() and valid_scales(sketch._scales).all()):

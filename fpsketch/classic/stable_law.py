@@ -129,9 +129,9 @@ def law(p: float, skewed: bool) -> Law:
         angles[-POLE_CELLS:] = np.nan
     if p < 1:
         radii[:POLE_CELLS] = np.nan
-    tables = angles[_ORDER], radii[_ORDER]
-    poles = (sliding_window_view(np.isnan(table), LANES).any(axis=1) for table in tables)
-    return Law(p, skewed, *tables, *poles)
+    angles, radii = angles[_ORDER], radii[_ORDER]
+    poles = np.isnan(sliding_window_view([angles, radii], LANES, axis=1)).sum(axis=2) > 0
+    return Law(p, skewed, angles, radii, poles[0], poles[1])
 
 
 @kernel
