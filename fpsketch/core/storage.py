@@ -27,6 +27,8 @@ _PREFIX = struct.Struct("<8sIQ")  # magic, version, the header's length
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _KINDS = ("HoldSketch", "RandF2", "StableSketch")
 _DTYPES = ("|b1", "|i1", "|u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8", "<f2", "<f4", "<f8")
+# What a header with a value of the wrong type or size can raise.
+_SYMPTOMS = (ValueError, TypeError, IndexError, AttributeError, ArithmeticError, RecursionError)
 
 
 class Saveable(Sketch):
@@ -107,13 +109,13 @@ def load(path: str | os.PathLike[str]) -> Any:
             return _rebuild(header, body[header_size:])
     except KeyError as error:
         raise ValueError(f"{name} is damaged: it lacks {error}") from error
-    except (ValueError, TypeError, IndexError, ArithmeticError, RecursionError) as error:
+    except _SYMPTOMS as error:
         raise ValueError(f"{name} is damaged: {error}") from error
     raise ValueError(f"{name} holds a kind of sketch that this fpsketch lacks; upgrade fpsketch")
 
 
 def _rebuild(header: Fields, data: bytes) -> Saveable:
-    count, skipped = (checks.integer(name, header[name], 0) for name in ("count", "skipped"))
+    count, skipped = (checks.integer(key, header[key], 0, 2**128) for key in ("count", "skipped"))
     fields = {**header["fields"], "count": count}
     sketch = getattr(fpsketch, header["kind"])._restore(fields, _split(header["arrays"], data))
     sketch.count, sketch.skipped = count, skipped

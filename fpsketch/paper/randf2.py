@@ -131,7 +131,9 @@ class RandF2(Saveable):
 
     @classmethod
     def _restore(cls, fields: Fields, arrays: Arrays) -> Self:
-        sketch = cls(fields["eps"], fields["delta"], block=fields["block"])
+        sketch = cls(
+            fields["eps"], fields["delta"], block=checks.integer("block", fields["block"], 2)
+        )
         blocks, waiting = divmod(fields["count"], sketch.block)
         sketch.pairs = checks.integer(
             "pairs", fields["pairs"], 0, blocks * math.comb(sketch.block, 2)

@@ -8,10 +8,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from fpsketch.core.hashing import Ids
-from fpsketch.core.jit import kernel
+from fpsketch.core.jit import intrinsic, kernel
 
 TILE = 8  # keys that one instruction compares
 _LARGEST_TILED = 256  # past this, sorting beats comparing all pairs

@@ -129,8 +129,9 @@ class OrderCheck(Summary):
 
     @property
     def nbytes(self) -> int:
-        held = [*self._nearby, self._opening, self._salt, self._counters]
-        return sum(part.nbytes for part in held) + 2 * 8 * _ROWS * _SNAPSHOT_WIDTH
+        snapshots = 2 * 8 * _ROWS * _SNAPSHOT_WIDTH
+        hashing = self._opening.nbytes + self._salt.nbytes
+        return self._counters.nbytes + snapshots + hashing + sum(s.nbytes for s in self._nearby)
 
 
 def _squared_norms(rows: NDArray[np.number]) -> NDArray[np.float64]:
