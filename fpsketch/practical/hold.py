@@ -15,7 +15,7 @@ from fpsketch.practical import hold_names as names
 from fpsketch.practical.hold_answers import Sample
 from fpsketch.practical.hold_merge import merged
 from fpsketch.practical.hold_scan import scan
-from fpsketch.practical.hold_sweep import Origins
+from fpsketch.practical.hold_sweep import TOP_PRICE, Origins
 from fpsketch.practical.hold_table import DIALS, Table
 
 FEWEST_SLOTS = 2
@@ -24,7 +24,8 @@ LONGEST_STREAM = 2**62  # counts are added and doubled as int64
 
 
 def _slots_for(p: float, eps: float, delta: float) -> int:
-    # slots * Var / F_p^2 on the hardest streams of benchmarks/hold_accuracy.py, and half again.
+    # slots * Var / F_p^2 measures up to 1.3 for p <= 1.5, and 3.4 at p = 2, where it grows slowly
+    # with the stream. The rest is a margin.
     spread = float(np.interp(p, [1, 1.5, 1.75, 2], [1.8, 2.2, 4.0, 9.0]))
     return max(64, math.ceil(spread * (z_score(delta) / eps) ** 2))
 
@@ -125,7 +126,7 @@ class HoldSketch(Saveable):
         n = checks.integer("n", n, 0)
         ids, counts, _ = self._table.in_use()
         values, highs = self._sample().frequencies()
-        lines = names.split(self._names, len(ids))
+        lines = self._lines()
         return [
             (
                 names.decode(lines[i], ids[i]),
@@ -135,7 +136,7 @@ class HoldSketch(Saveable):
         ]
 
     def merge(self, other: "HoldSketch", *, disjoint: bool = False) -> None:
-        """Take in the stream of `other`, which must have the same p, slots, delta and seed.
+        """Take in the stream of `other`, which must have the same parameters and seed.
 
         This is right for any two streams while either sketch is still exact. After that it is right
         only if no key is in both streams, as when they are split by a hash of the key. Promise that
@@ -151,7 +152,7 @@ class HoldSketch(Saveable):
         """
         if not isinstance(other, HoldSketch):
             raise TypeError(f"cannot merge a HoldSketch with a {type(other).__name__}")
-        for name in ("p", "delta", "slots", "seed"):
+        for name in ("p", "eps", "delta", "slots", "seed"):
             mine, theirs = getattr(self, name), getattr(other, name)
             if mine != theirs:
                 raise ValueError(f"cannot merge sketches whose {name} differs: {mine} and {theirs}")
@@ -197,7 +198,7 @@ class HoldSketch(Saveable):
         total = _checked_length(fields["count"])
         table = sketch._table = Table.empty(sketch._table.dials, sketch.slots + 1, total)
         table.dials["used"] = used = checks.integer("used", arrays["ids"].size, 0, sketch.slots)
-        table.dials["price"] = price = checks.real("price", fields["price"], 0, 1024)
+        table.dials["price"] = price = checks.real("price", fields["price"], 0, TOP_PRICE)
         table.dials["wait"] = checks.integer("wait", fields["wait"], 0, 2**62 if price else 0)
         table.dials["coins"] = checks.integer("coins", fields["coins"], 0, 2**64 - 1)
         ids, counts, levels = table.in_use()

@@ -13,6 +13,8 @@ from fpsketch.practical.hold_table import LEVELS_PER_HALVING, WEIGHT, Table
 Floats = NDArray[np.float64]
 Function = Callable[[Floats], Floats]  # of a key's frequency; 0 at 0
 
+CAUTION = 1.05  # the variance is itself an estimate
+
 
 class Sample:
     """A table read as a weighted sample of a stream of `total` items."""
@@ -74,7 +76,7 @@ class Sample:
         if self.p > 1:
             return math.ceil(min((self.p * tries) ** (1 / self.p), self.uncounted))
         sheltered = tries + SHELTERED * self.total / self.slots
-        thinned = math.exp(min(math.log(tries) / self.p, math.log(self.total)))
+        thinned = math.exp(min(math.log(tries) / self.p, math.log(self.total + 1)))
         return math.ceil(min(thinned, sheltered, self.uncounted))
 
     def _gains(self, g: Function) -> Floats:
@@ -90,9 +92,9 @@ class Sample:
         # The normal interval is too short when a few slots make the error, or when a key that
         # matters has none. So allow for the largest slot, and for the largest key that could hide.
         z = z_score(self.delta)
-        singleton, hidden = g(np.array([1.0, self._most_missed()])).tolist()
+        singleton, hidden = g(np.array([1.0, 1 + self._most_missed()])).tolist()
         jump = max(float(np.abs(guesses).max(initial=0)), abs(singleton) * self.rarity)
-        normal, lumpy = z * math.sqrt(variance), max(z * z, 1) * jump
+        normal, lumpy = CAUTION * z * math.sqrt(variance), max(z * z, 1) * jump
         low = value - normal - max(lumpy, -hidden)
         high = value + normal + max(lumpy, hidden)
         low, high = (float(min(max(end, least), most)) for end in (low, high))

@@ -31,8 +31,8 @@ def merged(first: Table, second: Table, total: int, disjoint: bool) -> tuple[Tab
     table.dials["coins"] = derive(first.dial("coins"), second.dial("coins"))
     origins = np.concatenate([np.arange(len(ids)), len(ids) + fresh])
     _settle(table, origins, used if disjoint else len(ids), total)
-    ids, counts, levels = (column[:size].copy() for column in table[:3])
-    return Table(ids, counts, levels, table.dials), origins[: table.dial("used")]
+    table = Table(table.ids[:size], table.counts[:size], table.levels[:size], table.dials)
+    return table.copy(total), origins[: table.dial("used")]
 
 
 @kernel

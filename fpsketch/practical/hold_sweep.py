@@ -22,6 +22,7 @@ from fpsketch.practical.hold_table import (
 Origins = NDArray[np.int64]  # where each slot came from, so that its name can follow it
 
 PRICE_STEP = 0.5
+TOP_PRICE = 1024.0  # every target is TOP_LEVEL here, which no stream can reach
 FREED = 8  # a sweep frees at least one slot in this many
 SHELTERED = 8  # at most one slot in this many is spared for its count alone
 
@@ -108,7 +109,7 @@ def _thin(table: Table, origins: Origins, sheltered: int) -> None:
                 count, level = _successor(dials, entry, count - 1, pace)
         ids[kept], counts[kept], levels[kept] = ids[slot], count, level
         origins[kept] = origins[slot]
-        kept += count > 0
+        kept += int(count > 0)
     dials.used = kept
 
 
@@ -118,8 +119,9 @@ def sweep(table: Table, origins: Origins, seen: int) -> None:
     dials = table.dials[0]
     sheltered = _sheltered_count(table, seen)
     dials.price = max(dials.price, PRICE_STEP)
-    while True:
+    while dials.price <= TOP_PRICE:
         _thin(table, origins, sheltered)
         if dials.used <= dials.slots - dials.slots // FREED:
             return
         dials.price += PRICE_STEP
+    raise ValueError("the sketch is damaged: its slots cannot be thinned any further")

@@ -33,6 +33,10 @@ DIALS = np.dtype(
 )
 
 
+def _counter(count: int) -> type[np.unsignedinteger]:
+    return np.uint32 if count < 2**32 else np.uint64
+
+
 class Table(NamedTuple):
     """The slots in the order of their admission, with a spare one for the key that overflows."""
 
@@ -44,12 +48,12 @@ class Table(NamedTuple):
     @classmethod
     def empty(cls, dials: NDArray[np.void], size: int, count: int) -> "Table":
         """Room for `size` slots, whose counters are wide enough for a stream of `count` items."""
-        counts = np.zeros(size, np.uint32 if count < 2**32 else np.uint64)
+        counts = np.zeros(size, _counter(count))
         return cls(np.zeros(size, np.uint64), counts, np.zeros(size, np.uint8), dials.copy())
 
     def copy(self, count: int) -> "Table":
         """A copy whose counters are wide enough for a stream of `count` items."""
-        counts = self.counts.astype(np.uint32 if count < 2**32 else np.uint64)
+        counts = self.counts.astype(_counter(count))
         return Table(self.ids.copy(), counts, self.levels.copy(), self.dials.copy())
 
     def dial(self, name: str) -> Any:
