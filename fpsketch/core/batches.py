@@ -198,13 +198,23 @@ def _array_ids(array: NDArray[Any], aware: bool = False) -> tuple[Ids, Mask | No
 
 def _encode_arrow(array: Any) -> Keys:
     def items(positions: NDArray[np.intp]) -> list[Any]:
-        return [_as_key(array[i].as_py()) for i in positions.tolist()]
+        return [_as_key(array[i]) for i in positions.tolist()]
 
     return _present(*_arrow_ids(array), items)
 
 
-def _as_key(value: Any) -> Any:
-    return tuple(map(_as_key, value.values())) if isinstance(value, dict) else value
+def _as_key(scalar: Any) -> Any:
+    """An Arrow scalar as the Python value that has its ID."""
+    if isinstance(scalar, Mapping):  # a struct
+        return tuple(map(_as_key, scalar.values())) if scalar.is_valid else None
+    try:
+        return scalar.as_py()
+    except OverflowError:  # a time past the year 9999, which only NumPy can hold
+        name = str(scalar.type)
+        if "tz=" in name:
+            raise ValueError(f"a value of type {name} is outside the years 1 to 9999") from None
+        value = sys.modules["pyarrow"].repeat(scalar, 1).to_numpy(zero_copy_only=False)[0]
+        return value.astype("M8[D]") if name.startswith("date") else value
 
 
 def _arrow_ids(array: Any) -> tuple[Ids, Mask | None]:

@@ -99,6 +99,14 @@ def test_a_struct_is_a_tuple():
     assert ids(rows[1:]) == [key_id((2.0, "b")), key_id((None, "c"))]
 
 
+@pytest.mark.parametrize("kind", [pa.timestamp("ms"), pa.date64(), pa.duration("s")])
+def test_times_past_pythons_range_keep_their_names(kind):
+    column = pa.array([86_400_000 * 10**7], pa.int64()).cast(kind)
+    for items in (column, pa.StructArray.from_arrays([column], "t")):
+        (batch,) = batches(items)
+        assert ids(list(batch)) == ids(items)
+
+
 def test_mixed_categories_stay_apart():
     assert ids(pd.Series([1, "1", 2**70], dtype="category")) == ids([1, "1", 2**70])
 
