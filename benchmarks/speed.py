@@ -19,7 +19,7 @@ from fpsketch.data import real, synthetic
 
 FULL_LENGTH = 20_000_000
 FIGURE = Path(__file__).resolve().parents[1] / "figures" / "benchmark.png"
-RUNS, PATIENCE = 5, 1.5  # a call is repeated until it has had so many runs or seconds
+RUNS, PATIENCE = 25, 1.5  # a call is repeated until it has had so many runs or seconds
 WARM_UP = 200_000
 
 
@@ -100,7 +100,7 @@ def main(length: float, figure: Path | None) -> None:
     del keys, scattered
     long = run("Zipf(1) integers, ten times the length and keys", zipf_keys(10 * m), SHORT_LIST)
     click.echo(f"\n{report.scaling_table(zipf, long)}")
-    click.echo(f"\n### Goals\n\n{report.goals_table(zipf, distinct)}")
+    click.echo(f"\n### Goals\n\n{report.goals_table(zipf, distinct, long)}")
     if figure or m == FULL_LENGTH:
         streams = {"Zipf(1) integers": zipf, "All distinct integers": distinct, "Words": text}
         report.draw(streams, figure or FIGURE)

@@ -21,7 +21,7 @@ KINDS = {
     "limit": ("the limit", style.GREY),
 }
 NOTES = (
-    "Rates are by CPU time, the best of up to five runs, and include the final estimate. "
+    "Rates are by CPU time, the best of 1 to 25 runs, and include the final estimate. "
     "An error is that of one run. † Timed on the first tenth of the stream. "
     "‡ The table of keys and counts alone, without working memory. "
     "DataSketches estimates no moment: its F_2 is that of the frequent items it reports."
@@ -91,7 +91,7 @@ def scaling_table(short: Results, long: Results) -> str:
     return _table(("ten times the length", "× time per item", "× bytes"), rows)
 
 
-def goals_table(zipf: Results, distinct: Results) -> str:
+def goals_table(zipf: Results, distinct: Results, long: Results) -> str:
     rows = []
 
     def goal(name: str, value: float, least: float | None = None, under: float = 0) -> None:
@@ -106,8 +106,9 @@ def goals_table(zipf: Results, distinct: Results) -> str:
     for who, least in ((RANDF2, 5), (HOLD_LOW, 4), (HOLD_HIGH, 4), (RNDFP, 0.25)):
         goal(f"{who.name} × np.unique, Zipf", zipf[who].rate / zipf[UNIQUE].rate, least)
     goal(f"{RNDFP.name}, MB on Zipf", zipf[RNDFP].nbytes / 1e6, under=10)
-    growth = distinct[RNDFP].nbytes / zipf[RNDFP].nbytes
-    goal(f"{RNDFP.name} × bytes with ten times the keys (all distinct)", growth, under=1.5)
+    for name, results in (("longer Zipf", long), ("all distinct", distinct)):
+        growth = results[RNDFP].nbytes / zipf[RNDFP].nbytes
+        goal(f"{RNDFP.name} × bytes with ten times the keys, {name}", growth, under=1.5)
     return _table(("goal", "target", "measured", ""), rows)
 
 
@@ -124,7 +125,7 @@ def draw(streams: dict[str, Results], path: Path) -> None:
             box = {"color": "white", "pad": 0.5}
             place = {"xytext": (7, 0), "textcoords": "offset points", "va": "center"}
             ax.annotate(text, (rate, row), fontsize=9, bbox=box, **place)
-        ax.set(title=title, xscale="log", xlim=(min(rates) / 2, max(rates) * 10))
+        ax.set(title=title, xscale="log", xlim=(min(rates) / 2, max(rates) * 20))
         ax.xaxis.set_major_formatter("{x:,g}")
         ax.set_yticks(range(len(results)), [_label(who) for who in results])
     axes[0].invert_yaxis()
