@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from fpsketch import HoldSketch
-from fpsketch.core.batches import batches
+from fpsketch.core.batches import id_keys
 from fpsketch.data import synthetic
 from fpsketch.practical import hold_scan
+from fpsketch.practical.hold import LONG_BATCH
 from fpsketch.practical.hold_table import Table
 
 
@@ -43,7 +44,10 @@ def count_held(table: Table, keys: Any) -> None:
 
 
 def stages(stream: Any, p: float) -> dict[str, Callable[[], Any]]:
-    parts, full = [keys.ids for keys in batches(stream)], HoldSketch(p)
+    parts = np.split(
+        id_keys(stream.view(np.uint64)).ids, range(LONG_BATCH, len(stream), LONG_BATCH)
+    )
+    full = HoldSketch(p)
     full.update(stream)
 
     def scan() -> None:

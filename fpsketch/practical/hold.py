@@ -1,12 +1,13 @@
 """`HoldSketch`: F_p, entropy and frequent keys of a stream in any order. Not from the paper."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
 
 from fpsketch.core import checks
-from fpsketch.core.batches import Keys
+from fpsketch.core.batches import Keys, id_keys
 from fpsketch.core.estimate import Estimate, z_score
 from fpsketch.core.hashing import derive
 from fpsketch.core.keys import key_id
@@ -20,6 +21,7 @@ from fpsketch.practical.hold_table import DIALS, Table
 
 FEWEST_SLOTS = 2
 SLOT_BYTES = 13
+LONG_BATCH = 2**22
 LONGEST_STREAM = 2**62  # counts are added and doubled as int64
 
 
@@ -70,6 +72,15 @@ class HoldSketch(Saveable):
         dials["p"], dials["slots"], dials["coins"] = self.p, self.slots, derive(self.seed)
         self._table = Table.empty(dials, self.slots + 1, 0)
         self._names = b""
+
+    def update(self, items: Iterable[Any]) -> None:
+        """Read the items of a list, a generator, a NumPy array, or a pandas or Arrow column."""
+        if type(items) is not np.ndarray or items.dtype != np.int64 or items.strides != (8,):
+            super().update(items)
+            return
+        # These are IDs already. In batches of the usual size, a fifth of the time is Python's.
+        for start in range(0, len(items), LONG_BATCH):
+            self._take(id_keys(items[start : start + LONG_BATCH].view(np.uint64)))
 
     def _feed(self, keys: Keys) -> None:
         # Work on a copy, so that an error or Ctrl-C leaves the slots and their names in step.

@@ -22,6 +22,7 @@ from fpsketch import Estimate, Exact, HoldSketch, load
 from fpsketch.core.batches import Keys, encode_list
 from fpsketch.core.keys import key_id
 from fpsketch.data import synthetic
+from fpsketch.practical.hold import LONG_BATCH
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "hold.fps"
 quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
@@ -127,8 +128,16 @@ def test_long_streams_in_any_container_and_batching(p):
     pieces = HoldSketch(p)
     for piece in np.array_split(stream, 777):
         pieces.update(piece)
-    for column in stream, pa.array(stream), pd.Series(stream, dtype="Int32"):
+    strided, swapped = stream.repeat(2)[::2], stream.astype(">i8")
+    for column in stream, strided, swapped, pa.array(stream), pd.Series(stream, dtype="Int32"):
         assert state(fed(column, p)) == state(pieces)
+
+
+def test_an_array_longer_than_one_batch():
+    stream = np.arange(LONG_BATCH + 999) % 5000 - 2500
+    assert state(fed(stream)) == state(fed(stream.astype(np.int32)))
+    with pytest.raises(TypeError, match="one column"):
+        fed(np.zeros((2, 1), np.int64))
 
 
 def test_every_kind_of_key_keeps_its_name(tmp_path):
@@ -204,17 +213,10 @@ def fixture_stream():
 
 def test_the_saved_fixture_still_loads():
     sketch = load(FIXTURE)
-    assert (sketch.p, sketch.slots, sketch.seed, sketch.count, sketch.skipped) == (
-        1.5,
-        16,
-        7,
-        400,
-        1,
-    )
     assert sketch.most_frequent(1) == [("often", Estimate.exact(134))]
     assert sketch.estimate().value == pytest.approx(2375.6777)
-    sketch.update(["often"] * 6)
-    assert sketch.most_frequent(1) == [("often", Estimate.exact(140))]
+    sketch.update(range(100))
+    assert state(sketch) == state(fed([*fixture_stream(), *range(100)], slots=16, seed=7))
 
 
 @pytest.mark.parametrize("cut", [0, 5, 200])
