@@ -1,7 +1,7 @@
 # Each target builds the environment that it needs. `make help` lists them.
 
 PYTHON ?= python3
-VENV ?= .venv
+VENV = .venv
 BIN = $(VENV)/bin
 EXTRAS = cluster,dev
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
