@@ -147,7 +147,7 @@ class Cluster:
 
         self._stack, self._folders = stack, folders
         contact = folders.mktemp("contact") / "scheduler.json"
-        self._start("scheduler", "--port=0", f"--scheduler-file={contact}")
+        self.scheduler = self._start("scheduler", "--port=0", f"--scheduler-file={contact}")
         _until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
         self.address = json.loads(contact.read_text())["address"]
         self.client = stack.enter_context(Client(self.address, set_as_default=False))

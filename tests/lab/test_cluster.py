@@ -91,3 +91,14 @@ def test_a_column_is_sketched_the_same_on_workers(cluster):
     there = sketch_column(column, StableSketch(1.5), client=cluster.client)
     assert there.estimate() == sketch_column(column, StableSketch(1.5)).estimate()
     assert any(cluster.client.run(lambda: "fpsketch.classic.stable" in sys.modules).values())
+
+
+def test_a_scheduler_that_dies_fails_the_open_points(project, cluster, until):
+    # This ends the cluster, so it is the last test of the file.
+    started = project.root / "started"
+    project.notebook("01_a", f"import time; open({str(started)!r}, 'w').close(); time.sleep(600)")
+    with ThreadPoolExecutor() as pool:
+        pool.submit(lambda: until(started.exists) and cluster.scheduler.kill())
+        result = sweep(project, "out", "--grid=n=1", "--scheduler", cluster.address)
+    assert result.exit_code == 1
+    assert b"01_a.ipynb failed on the cluster" in project.files("out")["results.csv"]
