@@ -67,7 +67,7 @@ def _row(root: Path, result: str, parts: list[tuple[Notebook, NotebookNode]]) ->
 
 def _capital(text: str) -> str:
     # A part may begin with a symbol, such as p or k, whose case matters.
-    return text[0].upper() + text[1:] if re.match(r"[a-z]{4}", text) else text
+    return text[0].upper() + text[1:] if re.match(r"[a-z]{2}", text) else text
 
 
 def _distinct(links: Iterable[str]) -> str:
