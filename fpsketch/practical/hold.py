@@ -113,7 +113,7 @@ class HoldSketch(Saveable):
         return self._sample().moment(self.p if p is None else checks.real("p", p, 0, 2))
 
     def entropy(self) -> Estimate:
-        """The Shannon entropy of the keys' shares, in bits. A p near 1 serves it best.
+        """The Shannon entropy of the keys' shares, in bits. A p of 1 or more serves it best.
 
         Unlike the moments it has a slight bias, accepted for a much smaller variance.
 

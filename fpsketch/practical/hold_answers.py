@@ -79,6 +79,15 @@ class Sample:
         thinned = math.exp(min(math.log(tries) / self.p, math.log(self.total + 1)))
         return math.ceil(min(thinned, sheltered, self.uncounted))
 
+    def _unseen_jump(self, g: Function) -> float:
+        """What one slot of the rarest kind would add, whether or not the table has one."""
+        jump = abs(float(g(np.array(1.0)))) * self.rarity
+        if self.p < 1:  # here the rarest are the largest counts that a sweep does not spare
+            count = np.array(max(min(self._most_missed(), self.total / self.slots), 2.0))
+            weight = min(self.rarity * float(count) ** (1 - self.p) / self.p, self.uncounted)
+            jump = max(jump, abs(float(g(count) - g(count - 1))) * weight)
+        return jump
+
     def _gains(self, g: Function) -> Floats:
         """What the first occurrence of each slot adds to the sum of g."""
         return g(self.counts) - g(self.counts - 1)
@@ -92,8 +101,8 @@ class Sample:
         # The normal interval is too short when a few slots make the error, or when a key that
         # matters has none. So allow for the largest slot, and for the largest key that could hide.
         z = z_score(self.delta)
-        singleton, hidden = g(np.array([1.0, 1 + self._most_missed()])).tolist()
-        jump = max(float(np.abs(guesses).max(initial=0)), abs(singleton) * self.rarity)
+        hidden = float(g(np.array(1.0 + self._most_missed())))
+        jump = max(float(np.abs(guesses).max(initial=0)), self._unseen_jump(g))
         normal, lumpy = CAUTION * z * math.sqrt(variance), max(z * z, 1) * jump
         low = value - normal - max(lumpy, -hidden)
         high = value + normal + max(lumpy, hidden)

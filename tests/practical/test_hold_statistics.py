@@ -167,6 +167,13 @@ def test_the_interval_allows_for_a_key_that_the_table_may_miss():
     assert covers(results, moment(frequencies, 2)).allows_at_least(0.9)
 
 
+def test_the_entropy_interval_allows_for_middling_keys_at_a_small_p():
+    stream, exact = synthetic.stream(synthetic.zipf(200_000, 0.7), "drifting"), Exact(1)
+    exact.update(stream)
+    results = run_trials(lambda seed: ends(fed(stream, 0.25, seed, slots=200).entropy()), 400)
+    assert covers(results, exact.entropy().value).allows_at_least(0.9)
+
+
 @pytest.mark.parametrize("p", [0.25, 1.5])
 @pytest.mark.parametrize("order", ["shuffled", "sorted", "drifting"])
 def test_frequent_keys_are_found_whatever_p_is(p, order):
