@@ -104,7 +104,7 @@ class HH2(Summary):
 class BPTree(Summary):
     """With probability 1 - delta, finds every key with f^2 >= eps^2 F_2, in any order.
 
-    Its frequencies are off by a small share of eps sqrt(F_2).
+    Its frequencies are off by about a tenth of eps sqrt(F_2).
 
     >>> tree = BPTree(eps=0.5)
     >>> tree.update(key for i in range(300) for key in (7, 1000 + i))
@@ -120,7 +120,7 @@ class BPTree(Summary):
         rows = math.ceil(math.log(1 / (delta * eps**2), 4))
         checks.affordable(rows * buckets * HH2.BUCKET_BYTES, f"eps={eps} with delta={delta}")
         self._rows = [HH2(buckets, seed=int(derive(checks.seed(seed), r))) for r in range(rows)]
-        self._check = CountSketch(buckets, 2 * rows + 1, seed=seed)
+        self._check = CountSketch(math.ceil(buckets / 4), 2 * rows + 1, seed=seed)
 
     def _feed(self, keys: Keys) -> None:
         for part in (*self._rows, self._check):

@@ -64,7 +64,7 @@ class LargeContwLen(Summary):
         self.remaining = self.groups * sum(windows.length for windows in self.plan)
         self._heap = np.empty(0, constants.counter_type(eps))  # rounded logarithms, as in line 18
         self._steps_done = 0
-        self._step: HHR | QueryFrequency | None = self._next_search()
+        self.step: HHR | QueryFrequency | None = self._next_search()
 
     def windows(self, level: int) -> Windows:
         """What it takes to find and measure the rarest key that can matter in this level."""
@@ -97,17 +97,17 @@ class LargeContwLen(Summary):
         part = self._substream()
         if part.level == len(self.plan):
             return None
-        seed = int(derive(self._seed, self.m_hat, self._steps_done))
+        seed = int(derive(self._seed, self.m_hat.bit_length(), self._steps_done))
         return HHR(self.plan[part.level].chunk, self._cells, seed=seed, substream=part)
 
     def _feed(self, keys: Keys) -> None:
         start = 0
-        while self._step and start < len(keys):
-            piece = keys[start : start + self._step.remaining]
-            self._step.update(piece)
+        while self.step and start < len(keys):
+            piece = keys[start : start + self.step.remaining]
+            self.step.update(piece)
             start += len(piece)
-            if self._step.remaining == 0:
-                self._step = self._after(self._step)
+            if self.step.remaining == 0:
+                self.step = self._after(self.step)
         self.remaining -= start
 
     def _after(self, step: HHR | QueryFrequency) -> HHR | QueryFrequency | None:
@@ -131,4 +131,4 @@ class LargeContwLen(Summary):
     @property
     def nbytes(self) -> int:
         plan = 16 * len(self.plan)
-        return plan + self._heap.nbytes + (self._step.nbytes if self._step else 0)
+        return plan + self._heap.nbytes + (self.step.nbytes if self.step else 0)

@@ -40,7 +40,7 @@ class Run:
             sample = max(self._doubled_at // constants.SAMPLE_SHARE, constants.SAMPLE_FLOOR)
             self.A3.update(piece[: max(0, self._doubled_at + sample - self.m1)])
             self.m1 += len(piece)
-            if self.m1 == self._doubled_at:
+            if self.m1 == self._doubled_at >= constants.SMALL_STREAM:  # until then, none is needed
                 self.A1.large_cont.prior = self.A3.prior()
             if self.m1 >= self.C * self.m0:
                 self.m0 = self.m1
@@ -73,25 +73,25 @@ class RndFp(Sketch):
         self.eps, self.delta = checks.accuracy(eps, delta)
         runs = 0 if p == 1 else median_copies(self.delta)  # F_1 is the count
         checks.affordable(runs * constants.peak_bytes(p, eps), f"eps={eps} with delta={delta}")
-        self._runs = [Run(self.p, self.eps, int(derive(self.seed, i))) for i in range(runs)]
+        self.runs = [Run(self.p, self.eps, int(derive(self.seed, i))) for i in range(runs)]
 
     def _feed(self, keys: Keys) -> None:
-        for run in self._runs:
+        for run in self.runs:
             run.update(keys)
 
     def answer(self) -> Answer:
         """The estimate with the name of the component that supplied it."""
-        if not self._runs:
+        if not self.runs:
             return Answer(float(self.count), "counter")
-        answers = sorted((run.A1.answer() for run in self._runs), key=lambda answer: answer.value)
+        answers = sorted((run.A1.answer() for run in self.runs), key=lambda answer: answer.value)
         return answers[len(answers) // 2]
 
     def estimate(self) -> Estimate:
-        return Estimate.within(self.answer().value, self.eps if self._runs else 0)
+        return Estimate.within(self.answer().value, self.eps if self.runs else 0)
 
     def bytes_by_component(self) -> dict[str, int]:
         total = Counter(counter=8)
-        for run in self._runs:
+        for run in self.runs:
             total.update(run.bytes_by_component())
         return dict(total)
 
