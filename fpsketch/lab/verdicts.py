@@ -5,6 +5,7 @@ Both are displayed as text, which nbval checks, and ride along as output metadat
 """
 
 from dataclasses import asdict, dataclass, field
+from numbers import Integral
 from typing import Any
 
 from IPython.display import display
@@ -61,13 +62,16 @@ def report(*verdicts: Verdict) -> None:
 def headline(**numbers: float) -> None:
     """Display the main numbers of a notebook that judges no result."""
     rounded = _rounded(numbers)
-    lines = [f"- {name.replace('_', ' ')}: **{value:,g}**" for name, value in rounded.items()]
+    lines = [f"- {name.replace('_', ' ')}: **{value:,.10g}**" for name, value in rounded.items()]
     _publish("\n".join(lines), {"numbers": rounded})
 
 
 def _rounded(numbers: dict[str, float]) -> dict[str, float]:
     # The last digits of a float may depend on the processor.
-    return {name: float(f"{value:.4g}") for name, value in numbers.items()}
+    return {
+        name: float(value if isinstance(value, Integral) else f"{value:.4g}")
+        for name, value in numbers.items()
+    }
 
 
 def _publish(text: str, record: dict[str, Any]) -> None:

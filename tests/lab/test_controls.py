@@ -1,0 +1,35 @@
+import pytest
+from IPython.core.interactiveshell import InteractiveShell
+from ipywidgets import IntSlider
+
+from fpsketch.lab import controls
+from fpsketch.lab.style import figure, show
+
+
+@pytest.fixture
+def shown(monkeypatch, tmp_path):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    monkeypatch.setattr(InteractiveShell, "init_sys_modules", lambda self: None)
+    InteractiveShell.instance()
+    boxes = []
+    monkeypatch.setattr(controls, "display", boxes.append)
+    yield boxes
+    InteractiveShell.clear_instance()
+
+
+def line(slope):
+    fig, ax = figure()
+    ax.plot([0, 1 / slope])
+    show(fig, f"slope {slope}")
+
+
+def test_a_move_redraws_and_an_error_is_shown(shown):
+    controls.explore(line, slope=IntSlider(1))
+    slider, picture, caption = shown[0].children
+    before = bytes(picture.value)
+    slider.value = 2
+    assert before.startswith(b"\x89PNG") and bytes(picture.value) != before
+    assert caption.value == "slope 2"
+    with pytest.raises(ZeroDivisionError):
+        slider.value = 0
+    assert caption.value.startswith("ZeroDivisionError")
