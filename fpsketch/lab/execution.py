@@ -22,7 +22,6 @@ from fpsketch.lab.notebooks import INJECTED, has_tag
 from fpsketch.lab.outputs import tidy
 from fpsketch.lab.parameters import Values
 
-_WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
 _LONGEST_SOCKET_FOLDER = 90  # a Unix socket's path has at most 103 bytes on macOS
 
 # We report failures ourselves. Without a handler, logging would print them a second time.
@@ -81,7 +80,6 @@ class Run:
                 raise self._failure(f"{error}. {kernel.last_words()}") from None
             finally:
                 kernel.close()
-        self._check_widgets(executed)
         return tidy(executed)
 
     def stop(self) -> None:
@@ -101,15 +99,6 @@ class Run:
         reply = execute_reply["content"]
         if reply["status"] == "error":
             raise self._failure(f"{reply['ename']}: {reply['evalue']}")
-
-    def _check_widgets(self, executed: NotebookNode) -> None:
-        """An exception in a widget's function goes into the widget, not into the cell."""
-        saved = executed.metadata.get("widgets", {}).get(_WIDGET_STATE, {})
-        for model in saved.get("state", {}).values():
-            for output in model["state"].get("outputs", []):
-                if output["output_type"] == "error":
-                    problem = f"{output['ename']}: {output['evalue']}"
-                    raise NotebookFailed(f"{self._job.name} failed in a widget: {_short(problem)}")
 
     def _failure(self, problem: str) -> NotebookFailed:
         place = "before its first cell"

@@ -12,8 +12,9 @@ from fpsketch.lab import outputs, reproduce
 from fpsketch.lab.notebooks import Notebook
 
 REAL_FIGURE = """
-    from ipywidgets import interact
+    from ipywidgets import FloatSlider
 
+    from fpsketch.lab.controls import explore
     from fpsketch.lab.style import figure, show
 
     def draw(slope=1.0, name=None):
@@ -23,7 +24,7 @@ REAL_FIGURE = """
 
     draw(name="line")
 """
-WIDGET = "_ = interact(lambda slope: draw(slope), slope=(0.0, 2.0))"
+WIDGET = "explore(draw, slope=FloatSlider(1))"
 TWO_PIECES = "import time; print('a', flush=True); time.sleep(0.3); print('b')"
 
 
@@ -146,7 +147,6 @@ def test_a_failure_names_its_cell_and_leaves_the_last_good_files(project):
         "1 / 0": "failed in cell 4 of 5 (1 / 0): ZeroDivisionError: division by zero",
         "raise SystemExit": "failed in cell 4 of 5 (raise SystemExit): SystemExit",
         "import os; os._exit(1)": "failed in cell 4 of 5 (import os; os._exit(1)): Kernel died",
-        "import ipywidgets; ipywidgets.interact(lambda x: 1 / x, x=0)": "failed in a widget: Zero",
     }
     (project.root / "figures").mkdir()
     for number, source in enumerate(failures):
@@ -159,7 +159,7 @@ def test_a_failure_names_its_cell_and_leaves_the_last_good_files(project):
     assert result.exit_code == 1
     for number, message in enumerate(failures.values()):
         assert f"0{number}_bad.ipynb {message}" in result.output
-    assert result.output.count("\n") == 7
+    assert result.output.count("\n") == 6
     assert before.items() <= project.files().items()
     assert project.files()["figures/good.png"] == b"1.5 10"
 

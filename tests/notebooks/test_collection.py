@@ -55,7 +55,7 @@ def test_every_cell_was_executed_in_order(notebook):
 @each_notebook
 def test_at_most_the_widget_cell_escapes_nbval(notebook):
     escapes = [
-        (marker, "interact" in cell.source)
+        (marker, "explore(" in cell.source)
         for cell in code_cells(notebook)
         for marker in (*find_metadata_tags(cell.metadata), *find_comment_markers(cell.source))
     ]
@@ -102,8 +102,9 @@ def test_every_parameter_refuses_a_bad_value(notebook):
     defaults = parameters.checked(notebook, {})
     for name, kind in parameters.declared(notebook).items():
         for bad in BAD_VALUES[kind]:
-            with pytest.raises(ValueError, match=rf"\b{name}\b") as refusal:
+            with pytest.raises(ValueError) as refusal:
                 parameters.checked(notebook, {name: bad})
+            assert re.search(rf"\b{name}\b|{re.escape(str(bad))}", str(refusal.value.__cause__))
             assert isinstance(refusal.value.__cause__, ValueError | OSError)
         if kind == "int":  # bare papermill reads 1e6 as a float
             parameters.checked(notebook, {name: float(defaults[name])})

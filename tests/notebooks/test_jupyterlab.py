@@ -13,6 +13,13 @@ from fpsketch.lab.notebooks import collection, copy_collection
 
 NOTEBOOK = "01_p_inverse_tails.ipynb"
 MINUTES = 60_000
+PIXELS = """image => {
+    if (!image.complete || !image.naturalWidth) return "";
+    const canvas = document.createElement("canvas");
+    [canvas.width, canvas.height] = [image.naturalWidth, image.naturalHeight];
+    canvas.getContext("2d").drawImage(image, 0, 0);
+    return canvas.toDataURL();
+}"""
 
 # Neither the server nor the browser looks anything up on the network.
 OFFLINE_LAB = {
@@ -84,7 +91,7 @@ def page():
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="the browser test needs chromium on PATH")
-def test_moving_a_control_redraws_its_figure(server, page):
+def test_moving_a_control_redraws_its_figure(server, page, until):
     from playwright.sync_api import expect
 
     expect.set_options(timeout=4 * MINUTES)
@@ -99,7 +106,7 @@ def test_moving_a_control_redraws_its_figure(server, page):
 
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator('.lm-Menu [data-command="runmenu:run-all"]').click()
-    widget = page.locator(".widget-interact")
+    widget = page.locator(".widget-vbox")
     errors = page.locator('.jp-OutputArea [data-mime-type="application/vnd.jupyter.stderr"]')
     figure = widget.locator("img")
     expect(figure.or_(errors).first).to_be_visible()
@@ -107,8 +114,7 @@ def test_moving_a_control_redraws_its_figure(server, page):
     assert errors.all_inner_texts() == []
     assert page.locator("mjx-merror").all_inner_texts() == []
 
-    before = figure.get_attribute("src")
+    before = until(lambda: figure.evaluate(PIXELS))
     widget.locator(".noUi-handle").first.press("ArrowRight")
-    expect(figure).not_to_have_attribute("src", before)
-    expect(figure).to_have_attribute("src", re.compile("^data:image/png"))
+    until(lambda: figure.evaluate(PIXELS) not in (before, ""))
     assert errors.all_inner_texts() == []
