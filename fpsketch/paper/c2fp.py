@@ -49,27 +49,26 @@ class C2Fp(Sketch):
         self.small_cont = SmallCont(p, eps, seed=seed)
         self.large_cont = LargeCont(p, eps, prior, seed=seed, buckets=buckets)
         self.small_approx = SmallApprox(p, eps, seed=int(derive(seed, 1)))
+        self.successor: C2Fp | None = None
 
-    def successor(self) -> "C2Fp":
-        """A new instance that shares this one's LargeCont, and is fed through `follow`.
+    def start_successor(self) -> None:
+        """Start a new instance, which from now on reads whatever this one does.
 
-        LargeCont reads only the latest part of the stream, so a second would repeat its work.
+        The two share their scalings, so an update is hashed once. They share LargeCont too: it
+        reads only the latest part of the stream, and a second would repeat its work.
         """
-        instance = C2Fp(self.p, self.eps, self.large_cont.prior, seed=self.seed)
-        instance.large_cont = self.large_cont
-        instance.small_cont.start_at(self.large_cont.levels)
-        return instance
+        self.successor = C2Fp(self.p, self.eps, self.large_cont.prior, seed=self.seed)
+        self.successor.large_cont = self.large_cont
+        self.successor.small_cont.start_at(self.large_cont.levels)
 
     def _feed(self, keys: Keys) -> None:
         for piece in pieces(keys, self.large_cont.steady_for):
             self.large_cont.update(piece)
-            self.follow(piece)
-
-    def follow(self, piece: Keys) -> None:
-        """Read a piece that LargeCont has just read."""
-        self.small_approx.update(piece)
-        self.small_cont.update(piece)
-        self.small_cont.start_at(self.large_cont.levels)
+            updates = self.small_cont.select(piece)
+            for instance in filter(None, (self, self.successor)):
+                instance.small_approx.update(piece)
+                instance.small_cont.follow(piece, updates)
+                instance.small_cont.start_at(self.large_cont.levels)
 
     def answer(self) -> Answer:
         if not self.small_approx.failed:
@@ -88,8 +87,12 @@ class C2Fp(Sketch):
         return Estimate.within(self.answer().value, self.eps)
 
     def bytes_by_component(self) -> dict[str, int]:
-        parts = self.small_approx, self.small_cont, self.large_cont
-        return {type(part).__name__: part.nbytes for part in parts}
+        instances = list(filter(None, (self, self.successor)))
+        return {
+            "SmallApprox": sum(instance.small_approx.nbytes for instance in instances),
+            "SmallCont": sum(instance.small_cont.nbytes for instance in instances),
+            "LargeCont": self.large_cont.nbytes,
+        }
 
     @property
     def nbytes(self) -> int:

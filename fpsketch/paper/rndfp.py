@@ -20,22 +20,16 @@ class Run:
     def __init__(self, p: float, eps: float, seed: int) -> None:
         self.C = constants.growth(eps)
         self.m0 = self.m1 = 1
-        self.A1 = C2Fp(p, eps, Prior(1, 1), seed=seed)
-        self.A2: C2Fp | None = None  # the paper's first A2 is a twin of A1
+        self.A1 = C2Fp(p, eps, Prior(1, 1), seed=seed)  # A2 is its successor, and at first its twin
         self.A3 = ConstFp(p, seed=seed)
 
     @property
     def _doubled_at(self) -> int:
         return 1 << (self.m1.bit_length() - 1)
 
-    def _steady_for(self) -> int:
-        return min(2 * self._doubled_at - self.m1, self.A1.large_cont.steady_for())
-
     def update(self, keys: Keys) -> None:
-        for piece in pieces(keys, self._steady_for):
+        for piece in pieces(keys, lambda: 2 * self._doubled_at - self.m1):
             self.A1.update(piece)
-            if self.A2:
-                self.A2.follow(piece)
             # In random order a sample is enough for a prior, and ConstFp is slow.
             sample = max(self._doubled_at // constants.SAMPLE_SHARE, constants.SAMPLE_FLOOR)
             self.A3.update(piece[: max(0, self._doubled_at + sample - self.m1)])
@@ -43,14 +37,8 @@ class Run:
             if self.m1 == self._doubled_at >= constants.SMALL_STREAM:  # until then, none is needed
                 self.A1.large_cont.prior = self.A3.prior()
             if self.m1 >= self.C * self.m0:
-                self.m0 = self.m1
-                self.A1, self.A2 = self.A2 or self.A1, self.A1.successor()
-
-    def bytes_by_component(self) -> Counter[str]:
-        total = Counter(self.A2.bytes_by_component() if self.A2 else {})
-        total["LargeCont"] = 0  # the two instances share it
-        total.update(self.A1.bytes_by_component(), ConstFp=self.A3.nbytes)
-        return total
+                self.m0, self.A1 = self.m1, self.A1.successor or self.A1
+                self.A1.start_successor()
 
 
 class RndFp(Sketch):
@@ -92,7 +80,7 @@ class RndFp(Sketch):
     def bytes_by_component(self) -> dict[str, int]:
         total = Counter(counter=8)
         for run in self.runs:
-            total.update(run.bytes_by_component())
+            total.update(run.A1.bytes_by_component(), ConstFp=run.A3.nbytes)
         return dict(total)
 
     @property

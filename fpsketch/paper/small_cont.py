@@ -32,8 +32,7 @@ class Updates(NamedTuple):
 
     shorts: ShortIds
     cells: Cells
-    times: NDArray[np.int32]  # counted from `start`
-    start: int
+    times: NDArray[np.int32]  # within the batch, from 1
 
 
 class Bar(NamedTuple):
@@ -75,13 +74,26 @@ class SmallCont(Summary):
         return max(0, self.first_level - self.scaling.K)
 
     def _feed(self, keys: Keys) -> None:
+        self._watch(self.select(keys))
+
+    def follow(self, keys: Keys, updates: Updates) -> None:
+        """`update`, for a batch whose updates another SmallCont has selected already."""
+        self._watch(updates)
+        self.count += len(keys)
+
+    def select(self, keys: Keys) -> Updates:
+        """Lines 2 to 7. The result suits every SmallCont with this seed and first level."""
         shorts, times = _shorten(hash_ids(keys.ids, self.scaling.salt), self._skipped)
-        updates, read = Updates(shorts, self._cells(shorts), times, self.count), 0
-        while read < len(shorts):
+        return Updates(shorts, self._cells(shorts), times)
+
+    def _watch(self, updates: Updates) -> None:
+        read = 0
+        while read < len(updates.shorts):
             bar = Bar(self._threshold, self._least, self._skipped, self.p)
-            read, self._room = _watch(self._pool, self._sketches, bar, updates, read, self._room)
+            state = self._pool, self._sketches, bar
+            read, self._room = _watch(*state, updates, self.count, read, self._room)
             if self._room == 0:
-                self._thin(self.count + int(times[read - 1]))
+                self._thin(self.count + int(updates.times[read - 1]))
 
     def _cells(self, shorts: ShortIds) -> Cells:
         return locate(shorts, (shorts >> SHORT_BITS) - self._skipped, SKETCH_ROWS, self._width)
@@ -178,11 +190,17 @@ def _reaches(sketches: Counters, cells: Cells, i: np.uint64, amount: int, cap: i
 
 @kernel
 def _watch(
-    pool: CappedCounts, sketches: Counters, bar: Bar, updates: Updates, read: int, room: int
+    pool: CappedCounts,
+    sketches: Counters,
+    bar: Bar,
+    updates: Updates,
+    start: int,
+    read: int,
+    room: int,
 ) -> tuple[int, int]:
     """Go on from update `read` until the pool has no room. Returns the new `read` and `room`."""
     ids, counts, stopped, marks, cap = pool
-    shorts, cells, times, start = updates
+    shorts, cells, times = updates
     threshold, least, skipped, p = bar
     for i in range(np.uint64(read), np.uint64(shorts.size)):
         short = shorts[i]

@@ -57,7 +57,7 @@ DECIDERS = {
 }
 BREAKAGES = [
     ("SmallApprox", SmallApprox, "_feed", lambda self, keys: None),
-    ("SmallCont", SmallCont, "_feed", lambda self, keys: None),
+    ("SmallCont", SmallCont, "_watch", lambda self, updates: None),
     ("SmallCont", SmallCont, "_thin", lambda self, m: self._keep(self._pool.used()[::4])),
     ("LargeCont", LargeCont, "query", lambda self: np.empty(0)),
     ("LargeCont", HHR, "candidates", lambda self: np.empty(0, np.uint64)),
