@@ -11,7 +11,7 @@ from fpsketch.classic.stable_estimators import MIN_ROWS, central, estimator, row
 from fpsketch.classic.stable_law import SMALL_P, Floats, law
 from fpsketch.classic.stable_rows import merge_scaled, project, project_scaled
 from fpsketch.core import checks
-from fpsketch.core.batches import Keys, batches
+from fpsketch.core.batches import Keys, all_ids
 from fpsketch.core.estimate import Estimate
 from fpsketch.core.hashing import Ids, derive
 from fpsketch.core.storage import Arrays, Fields, Saveable, stored
@@ -92,10 +92,7 @@ class StableSketch(Saveable):
             and np.all((weights >= 0) & (weights < 2**63) & (weights == np.floor(weights)))
         ):
             raise ValueError("counts must be a vector of whole numbers from 0 to 2^63 - 1")
-        parts = list(batches(items))
-        if any(keys.skipped for keys in parts):
-            raise ValueError("items has missing values; drop them and their counts first")
-        ids = np.concatenate([np.empty(0, np.uint64), *(keys.ids for keys in parts)])
+        ids = all_ids(items)
         if len(ids) != len(weights):
             raise ValueError(f"there are {len(ids):,} items but {len(weights):,} counts")
         self._project(ids[weights > 0], weights[weights > 0].astype(np.float64))

@@ -1,5 +1,7 @@
 """From a container of items to batches of IDs, without a Python object per row where possible."""
 
+from __future__ import annotations  # or each batch would evaluate those of its inner functions
+
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -31,7 +33,7 @@ class Keys:
     def __iter__(self) -> Iterator[Any]:
         return iter(self.items(np.arange(len(self))))
 
-    def __getitem__(self, part: slice) -> "Keys":
+    def __getitem__(self, part: slice) -> Keys:
         start, stop, _ = part.indices(len(self))
         return Keys(self.ids[start:stop], lambda positions: self.items(positions + start))
 
@@ -54,10 +56,10 @@ def id_keys(ids: Ids) -> Keys:
 
 
 def all_ids(items: Iterable[Any]) -> Ids:
-    """The IDs of a few items that are looked up rather than streamed."""
+    """One ID for each item, where the caller pairs them with something else."""
     parts = list(batches(items))
     if any(keys.skipped for keys in parts):
-        raise ValueError("a missing value is not a key, so it cannot be looked up")
+        raise ValueError("items has missing values, which are not keys; drop them first")
     return np.concatenate([np.empty(0, np.uint64), *(keys.ids for keys in parts)])
 
 
@@ -205,8 +207,10 @@ def _encode_arrow(array: Any) -> Keys:
 
 def _as_key(scalar: Any) -> Any:
     """An Arrow scalar as the Python value that has its ID."""
+    if not scalar.is_valid:
+        return None
     if isinstance(scalar, Mapping):  # a struct
-        return tuple(map(_as_key, scalar.values())) if scalar.is_valid else None
+        return tuple(map(_as_key, scalar.values()))
     try:
         return scalar.as_py()
     except OverflowError:  # a time past the year 9999, which only NumPy can hold

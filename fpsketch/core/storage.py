@@ -61,7 +61,7 @@ class Saveable(Sketch):
         text = json.dumps(header, allow_nan=False).encode()
         parts = [_PREFIX.pack(MAGIC, VERSION, len(text)), text]
         content = b"".join(parts + [a.tobytes() for a in arrays.values()])
-        _write_atomically(Path(path), content + hashlib.sha256(content).digest())
+        write_atomically(Path(path), content + hashlib.sha256(content).digest())
 
 
 def stored(arrays: Arrays, name: str, dtype: DTypeLike, *shape: Any) -> NDArray[Any]:
@@ -138,7 +138,7 @@ def _split(layout: list[Any], data: bytes) -> Arrays:
     return arrays
 
 
-def _write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes) -> None:
     target = path.resolve()  # write through a symbolic link, not over it
     if target.exists() and not target.is_file():
         raise ValueError(f"cannot save to {path}: it is a folder or a device, not a file")

@@ -9,7 +9,7 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
-from fpsketch.core.storage import _write_atomically
+from fpsketch.core.storage import write_atomically
 
 PACKAGE = Path(__file__).resolve().parents[1]
 INJECTED = "injected-parameters"  # papermill's tag for the cell that overrides the defaults
@@ -119,4 +119,4 @@ def write(path: Path, content: bytes) -> None:
     """Replace a file whole or not at all, and not touch it if it already has this content."""
     if not (path.is_file() and path.read_bytes() == content):
         path.parent.mkdir(parents=True, exist_ok=True)
-        _write_atomically(path, content)
+        write_atomically(path, content)

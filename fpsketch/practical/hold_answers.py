@@ -52,7 +52,7 @@ class Sample:
         counted = float(np.sum(bits(self.counts)))
         if not self.uncounted:
             return Estimate.exact(counted)
-        top, most = self.counts.max(initial=0), math.log2(self.total)
+        top, most = np.asarray(self.counts.max(initial=0)), math.log2(self.total)
         together = counted + float(bits(top + self.uncounted) - bits(top))
         apart = counted + self.uncounted / self.total * most
         # The known length corrects a sample that came out too heavy or too light.

@@ -99,7 +99,7 @@ def test_bptree_finds_all_heavy_keys_and_no_light_one(order):
         (lambda: CountSketch(8, bits=7), "bits must be"),
         (lambda: BPTree(1e-5), "GiB"),
         (lambda: Exact(-1), "p must be"),
-        (lambda: CountSketch(8).frequencies([None]), "missing value"),
+        (lambda: CountSketch(8).frequencies([None]), "missing values"),
     ],
 )
 def test_bad_arguments(make, message):
