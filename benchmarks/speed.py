@@ -13,20 +13,21 @@ import pyarrow as pa
 import speed_report as report
 from speed_contenders import EVERYONE, SHORT_LIST, Call, Column, Contender
 
+from fpsketch import RndFp
 from fpsketch.classic.exact import moment
 from fpsketch.core.hashing import hash_ids
 from fpsketch.data import real, synthetic
 
 FULL_LENGTH = 20_000_000
 FIGURE = Path(__file__).resolve().parents[1] / "figures" / "benchmark.png"
-RUNS, PATIENCE = 25, 1.5  # a call is repeated until it has had so many runs or seconds
+PATIENCE = 2.5  # seconds of repeats per call: a busy neighbour can halve a rate for a second
 WARM_UP = 200_000
 
 
 def best_time(call: Call) -> tuple[float, float, int | None]:
     """The least CPU time of a call, which extra threads could not lower, and its answer."""
     times: list[float] = []
-    while len(times) < RUNS and sum(times) < PATIENCE:
+    while len(times) < 200 and sum(times) < PATIENCE:
         start = time.process_time()
         value, nbytes = call()
         times.append(max(time.process_time() - start, 1e-9))
@@ -63,8 +64,17 @@ def run(title: str, column: Column, contenders: list[Contender]) -> report.Resul
     return results
 
 
-def zipf_keys(length: int) -> Column:
-    return synthetic.stream(synthetic.zipf(length, 1.0))
+def zipf_keys(length: int, keys: int | None = None) -> Column:
+    return synthetic.stream(synthetic.zipf(length, 1.0, keys))
+
+
+def rndfp_peak(column: Column) -> int:
+    """The most that RndFp holds. Its bytes at the end depend on whether a search is running."""
+    sketch, peak = RndFp(1.5, 0.2), 0
+    for start in range(0, len(column), 2**15):
+        sketch.update(column[start : start + 2**15])
+        peak = max(peak, sketch.nbytes)
+    return peak
 
 
 def words(length: int) -> Column:
@@ -100,7 +110,8 @@ def main(length: float, figure: Path | None) -> None:
     del keys, scattered
     long = run("Zipf(1) integers, ten times the length and keys", zipf_keys(10 * m), SHORT_LIST)
     click.echo(f"\n{report.scaling_table(zipf, long)}")
-    click.echo(f"\n### Goals\n\n{report.goals_table(zipf, distinct, long)}")
+    peaks = [rndfp_peak(zipf_keys(m, keys)) for keys in (m // 100, m // 10)]
+    click.echo(f"\n### Goals\n\n{report.goals_table(zipf, distinct, peaks)}")
     if figure or m == FULL_LENGTH:
         streams = {"Zipf(1) integers": zipf, "All distinct integers": distinct, "Words": text}
         report.draw(streams, figure or FIGURE)

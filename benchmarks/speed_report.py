@@ -21,8 +21,9 @@ KINDS = {
     "limit": ("the limit", style.GREY),
 }
 NOTES = (
-    "Rates are by CPU time, the best of 1 to 25 runs, and include the final estimate. "
-    "An error is that of one run. † Timed on the first tenth of the stream. "
+    "Rates are by CPU time, the best of 2.5 s of runs, and include the final estimate. "
+    "An error is that of one run, and bytes are those at its end. "
+    "† Timed on the first tenth of the stream. "
     "‡ The table of keys and counts alone, without working memory. "
     "DataSketches estimates no moment: its F_2 is that of the frequent items it reports."
 )
@@ -91,7 +92,8 @@ def scaling_table(short: Results, long: Results) -> str:
     return _table(("ten times the length", "× time per item", "× bytes"), rows)
 
 
-def goals_table(zipf: Results, distinct: Results, long: Results) -> str:
+def goals_table(zipf: Results, distinct: Results, peaks: Sequence[int]) -> str:
+    """`peaks` is the most that RndFp held on Zipf streams with a tenth of the keys, and all."""
     rows = []
 
     def goal(name: str, value: float, least: float | None = None, under: float = 0) -> None:
@@ -105,10 +107,8 @@ def goals_table(zipf: Results, distinct: Results, long: Results) -> str:
             goal(f"{who.name} × fastest exact, {name}", multiple, least)
     for who, least in ((RANDF2, 5), (HOLD_LOW, 4), (HOLD_HIGH, 4), (RNDFP, 0.25)):
         goal(f"{who.name} × np.unique, Zipf", zipf[who].rate / zipf[UNIQUE].rate, least)
-    goal(f"{RNDFP.name}, MB on Zipf", zipf[RNDFP].nbytes / 1e6, under=10)
-    for name, results in (("longer Zipf", long), ("all distinct", distinct)):
-        growth = results[RNDFP].nbytes / zipf[RNDFP].nbytes
-        goal(f"{RNDFP.name} × bytes with ten times the keys, {name}", growth, under=1.5)
+    goal(f"{RNDFP.name}, peak MB on Zipf", peaks[1] / 1e6, under=10)
+    goal(f"{RNDFP.name} × peak bytes with ten times the keys", peaks[1] / peaks[0], under=1.5)
     return _table(("goal", "target", "measured", ""), rows)
 
 
