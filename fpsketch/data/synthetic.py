@@ -89,8 +89,3 @@ def stream(frequencies: ArrayLike, order: str = "shuffled", seed: int = 0) -> In
     else:
         time = (rng.random(len(f))[keys] + rng.random(len(keys)) / 5) % 1
     return keys[np.argsort(time, kind="stable")]
-
-
-def shuffled(items: ArrayLike, seed: int = 0) -> NDArray[np.generic]:
-    """A copy of `items` in uniformly random order."""
-    return np.random.default_rng(checks.seed(seed)).permutation(np.asarray(items))
