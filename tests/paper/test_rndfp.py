@@ -137,3 +137,10 @@ def test_a_search_that_finds_nothing_is_the_papers_fail(monkeypatch):
     sketch.update(np.zeros(2**20, int))
     with pytest.raises(EstimateFailed, match="not in random order"):
         sketch.estimate()
+
+
+@pytest.mark.parametrize(("eps", "trials"), [(0.9, 40), (0.04, 8)])
+def test_the_ends_of_the_range_of_eps(eps, trials):
+    results = ratios(zipf(100_000, 0.8), 1.5, eps, trials)
+    assert Rate.within(results, eps).allows_at_least(0.9)
+    assert abs(np.median(results) - 1) < eps
