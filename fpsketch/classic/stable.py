@@ -115,12 +115,7 @@ class StableSketch(Saveable):
         Both sketches need the same p, seed, rows and skew. Up to rounding, the result is that of
         one sketch reading both streams.
         """
-        if not isinstance(other, StableSketch):
-            raise TypeError(f"cannot merge a {type(other).__name__} into a StableSketch")
-        for name in ("p", "seed", "skewed", "rows"):
-            ours, theirs = getattr(self, name), getattr(other, name)
-            if ours != theirs:
-                raise ValueError(f"cannot merge sketches whose {name} differs: {ours} and {theirs}")
+        self._check_mergeable(other, StableSketch, "p", "seed", "skewed", "rows")
         if self.p >= SMALL_P:
             self._sums += other._sums
         elif other.count:

@@ -47,6 +47,15 @@ class Saveable(Sketch):
         impossible state, and compare sizes with the arrays (`stored`) before it allocates.
         """
 
+    def _check_mergeable(self, other: object, kind: type, *names: str) -> None:
+        """Refuse `other` unless it is a `kind` that has our values of these attributes."""
+        if not isinstance(other, kind):
+            raise TypeError(f"cannot merge a {type(other).__name__} into a {kind.__name__}")
+        for name in names:
+            ours, theirs = getattr(self, name), getattr(other, name)
+            if ours != theirs:
+                raise ValueError(f"cannot merge sketches whose {name} differs: {ours} and {theirs}")
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the sketch for `fpsketch.load`. A failure leaves any older file as it was."""
         fields, arrays = self._state()

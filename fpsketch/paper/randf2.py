@@ -108,12 +108,7 @@ class RandF2(Saveable):
         shuffled stream, or shards that items were dealt to at random. It is wrong for shards
         made by key or by time. The two open blocks are joined.
         """
-        if not isinstance(other, RandF2):
-            raise TypeError(f"cannot merge a {type(other).__name__} into a RandF2")
-        if other.block != self.block:
-            raise ValueError(
-                f"cannot merge sketches whose block differs: {self.block} and {other.block}"
-            )
+        self._check_mergeable(other, RandF2, "block")
         pairs = other.pairs  # `other` may be this very sketch
         self._read(other._waiting.copy())
         self.pairs += pairs

@@ -161,12 +161,7 @@ class HoldSketch(Saveable):
         >>> first.estimate()
         Estimate(5, low=5, high=5)
         """
-        if not isinstance(other, HoldSketch):
-            raise TypeError(f"cannot merge a HoldSketch with a {type(other).__name__}")
-        for name in ("p", "eps", "delta", "slots", "seed"):
-            mine, theirs = getattr(self, name), getattr(other, name)
-            if mine != theirs:
-                raise ValueError(f"cannot merge sketches whose {name} differs: {mine} and {theirs}")
+        self._check_mergeable(other, HoldSketch, "p", "eps", "delta", "slots", "seed")
         first, second = (other, self) if other._table.dial("price") else (self, other)
         if second._table.dial("price") and not disjoint:
             raise ValueError(
